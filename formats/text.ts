@@ -1,0 +1,40 @@
+import { readFileSync, statSync } from "node:fs";
+import { InputError, messageOf } from "./input-error.ts";
+
+/** The encoding that the start of a file marks or betrays, or undefined when it is UTF-8 or a code page. */
+export function wideEncodingOf(start: Uint8Array): "utf-16le" | "utf-16be" | undefined {
+  if (start[0] === 0xff && start[1] === 0xfe) return "utf-16le";
+  if (start[0] === 0xfe && start[1] === 0xff) return "utf-16be";
+  // Without a mark, UTF-16 shows as a zero byte beside each ASCII letter.
+  if (start[0] !== 0 && start[1] === 0) return "utf-16le";
+  if (start[0] === 0 && start[1] !== 0) return "utf-16be";
+  return undefined;
+}
+
+/** Decodes a file as people save it: UTF-8 or UTF-16, marked or not, else Windows-1252. Line ends become `\n`. */
+export function decodeText(bytes: Uint8Array): string {
+  return decode(bytes).replace(/\r\n?/g, "\n");
+}
+
+function decode(bytes: Uint8Array): string {
+  const wide = wideEncodingOf(bytes);
+  if (wide) return new TextDecoder(wide).decode(bytes);
+  try {
+    return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+  } catch {
+    // Outside streaming mode, some Node releases decode this label as Latin-1 and lose the euro sign.
+    return new TextDecoder("windows-1252").decode(bytes, { stream: true });
+  }
+}
+
+/** @throws InputError when the file is missing, unreadable or larger than `maxBytes` */
+export function readTextFile(file: string, maxBytes: number): string {
+  try {
+    const { size } = statSync(file);
+    if (size > maxBytes) throw new Error(`it has ${size} bytes, and the limit is ${maxBytes}`);
+    return decodeText(readFileSync(file));
+  } catch (error) {
+    const cause = (error as NodeJS.ErrnoException).code === "ENOENT" ? "there is no such file" : messageOf(error);
+    throw new InputError(`cannot read ${file}: ${cause}`);
+  }
+}

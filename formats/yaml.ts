@@ -1,0 +1,79 @@
+import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
+import { messageOf } from "./input-error.ts";
+import { type Path, type Problem, ProblemsError, type Report } from "./problems.ts";
+
+export const MAX_YAML_BYTES = 8 * 1024 * 1024;
+export const MAX_YAML_ALIASES = 1000;
+export const MAX_YAML_DEPTH = 32;
+
+/** A parsed file that can say where each of its values stands. */
+export interface YamlFile {
+  /** Mappings, lists and strings only: `0742`, `NO` and `500.00` stay as they were written. */
+  value: unknown;
+  /** A report function that adds to `problems`, with line and column. */
+  reportTo(problems: Problem[]): Report;
+  lineOf(path: Path): number;
+}
+
+/** @throws ProblemsError for bad syntax, and for a document past the limits above */
+export function parseYaml(text: string, file: string): YamlFile {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(text, { schema: "failsafe", merge: true, prettyErrors: false, lineCounter });
+  const problemAt = (offset: number, message: string): Problem => {
+    const { line, col } = lineCounter.linePos(offset);
+    return { file, line: Math.max(line, 1), column: Math.max(col, 1), message };
+  };
+  if (document.errors.length > 0) {
+    throw new ProblemsError(document.errors.map(({ pos, code, message }) => problemAt(pos[0], plainly(code, message))));
+  }
+  try {
+    const value: unknown = document.toJS({ maxAliasCount: MAX_YAML_ALIASES });
+    if (exceedsDepth(value, MAX_YAML_DEPTH)) throw new Error(`values nest more than ${MAX_YAML_DEPTH} deep`);
+    return {
+      value,
+      reportTo: (problems) => (path, message, at) => {
+        problems.push(problemAt(offsetOf(document, path, at), message));
+      },
+      lineOf: (path) => problemAt(offsetOf(document, path), "").line ?? 1,
+    };
+  } catch (error) {
+    const message = messageOf(error).replace(
+      /^Excessive alias.*/,
+      `aliases expand more than ${MAX_YAML_ALIASES} times`,
+    );
+    throw new ProblemsError([problemAt(0, message)]);
+  }
+}
+
+function plainly(code: string, message: string): string {
+  if (code === "MULTIPLE_DOCS") return 'a second document starts here. Remove the "---", or use a file for each';
+  if (code === "DUPLICATE_KEY") return "this key is given twice. Remove one, or join them under one key";
+  return code === "TAB_AS_INDENT" ? "a tab is used to indent. YAML needs spaces" : message;
+}
+
+/** True when lists and mappings nest deeper than `depth`, which a value that contains itself also does. */
+export function exceedsDepth(value: unknown, depth: number): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return depth === 0 || Object.values(value).some((child) => exceedsDepth(child, depth - 1));
+}
+
+/** Where the path ends, or where the deepest part of it that exists begins. */
+function offsetOf(document: Document, path: Path, at?: "key" | "value"): number {
+  let node: unknown = document.contents;
+  let offset = startOf(node) ?? 0;
+  for (const [depth, step] of path.entries()) {
+    if (isAlias(node)) node = node.resolve(document);
+    if (isMap(node)) {
+      const pair = node.items.find(({ key }) => isScalar(key) && key.value === String(step));
+      if (!pair) break;
+      node = at === "key" && depth === path.length - 1 ? pair.key : (pair.value ?? pair.key);
+    } else if (isSeq(node)) node = node.items[Number(step)];
+    else break;
+    offset = startOf(node) ?? offset;
+  }
+  return offset;
+}
+
+function startOf(node: unknown): number | undefined {
+  return isNode(node) ? node.range?.[0] : undefined;
+}
