@@ -1,0 +1,15 @@
+import { parentPort, workerData } from "node:worker_threads";
+import { ProblemsError } from "../formats/problems.ts";
+import type { WorkerResult } from "./load.ts";
+import { type RuleSource, readRuleSet } from "./read-rule-set.ts";
+
+function read(sources: RuleSource[]): WorkerResult {
+  try {
+    return { spec: readRuleSet(sources) };
+  } catch (error) {
+    if (error instanceof ProblemsError) return { problems: error.problems };
+    throw error;
+  }
+}
+
+parentPort?.postMessage(read(workerData as RuleSource[]));

@@ -1,0 +1,112 @@
+import { InputError, quote } from "../formats/input-error.ts";
+import { countryCode } from "../formats/iso.ts";
+import { parseMinor } from "../formats/money.ts";
+import { attempt, type Path, type Report } from "../formats/problems.ts";
+import { isScalar, parseChoice, parseCurrency, parseFlag } from "../formats/schema.ts";
+import { unknownName } from "../formats/suggest.ts";
+import { isCalendarDate, parseInstantMs, parseSpanMs } from "../formats/time.ts";
+import { TimeZone } from "../formats/time-zone.ts";
+import { expandMccRange } from "./mcc-groups.ts";
+import { type FactInfo, foldName } from "./request-facts.ts";
+import type { Operand } from "./spec.ts";
+
+/** A named list. Its items mean nothing until a rule uses it with a fact, so each use is converted, once. */
+export interface NamedList {
+  items: readonly string[];
+  /** Reports a mistake at one of its items, in the file that defines it. */
+  reportItem(index: number, message: string): void;
+  converted: Map<string, Operand[]>;
+}
+
+/** What the values in a rule are read against. */
+export interface ReadContext {
+  currency: string;
+  timezone: string;
+  lists: ReadonlyMap<string, NamedList>;
+  report: Report;
+}
+
+/** A time with an offset, or a date or a date and time on the clock of `timezone`. */
+export function parseRuleTimeMs(text: string, timezone: string): number {
+  const parts = /^(\d{4})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?)?$/.exec(text);
+  if (!parts) return parseInstantMs(text);
+  const [year = 0, month = 0, day = 0, ...clock] = parts.slice(1).map((digits) => Number(digits ?? 0));
+  if (!isCalendarDate(year, month, day)) throw new InputError(`${quote(text)} is not a date. Write year-month-day`);
+  return TimeZone.named(timezone).toInstantMs(Date.UTC(year, month - 1, day, ...clock));
+}
+
+function parseCountry(text: string): string {
+  const country = countryCode(text);
+  if (country !== undefined) return country;
+  const mend = /^uk$/i.test(text) ? 'Did you mean "GB"?' : "Write an ISO 3166 code, such as US, USA or 840";
+  throw new InputError(`${quote(text)} is not a country. ${mend}`);
+}
+
+function parseNumber(text: string): number {
+  if (/^-?\d{1,15}(\.\d+)?$/.test(text)) return Number(text);
+  throw new InputError(`${quote(text)} is not a number`);
+}
+
+/** What one written value stands for. Only an MCC range stands for several. */
+export function parseOperands(written: unknown, fact: FactInfo, context: ReadContext): Operand[] {
+  if (!isScalar(written)) throw new InputError("expected a single value here");
+  const text = String(written).trim();
+  if (text === "") throw new InputError("a value is missing here");
+  const word = fact.values ? parseChoice("value", text, fact.values) : text;
+  switch (fact.type) {
+    case "boolean":
+      return [parseFlag(text)];
+    case "choice":
+      return [word.toLowerCase()];
+    case "code":
+      return [text];
+    case "country":
+      return [parseCountry(text)];
+    case "currency":
+      return [parseCurrency(text)];
+    case "mcc":
+      return expandMccRange(text);
+    case "money":
+      return [parseMinor(text, context.currency)];
+    case "name":
+    case "tags":
+      return [foldName(word)];
+    case "number":
+      return [parseNumber(text)];
+    case "span":
+      return [parseSpanMs(text)];
+    case "time":
+      return [parseRuleTimeMs(text, context.timezone)];
+  }
+}
+
+function readNamedList(name: string, fact: FactInfo, context: ReadContext): Operand[] {
+  const list = context.lists.get(name);
+  if (!list) {
+    const known = [...context.lists.keys()].map((known) => `$${known}`);
+    throw new InputError(unknownName("list", `$${name}`, known));
+  }
+  const use = [fact.type, fact.values, context.currency, context.timezone].join(" ");
+  const operands =
+    list.converted.get(use) ??
+    list.items.flatMap((item, index) => {
+      const report: Report = (_, message) => list.reportItem(index, message);
+      return attempt(report, [], () => parseOperands(item, fact, context)) ?? [];
+    });
+  list.converted.set(use, operands);
+  return operands;
+}
+
+/** Reads a value, a `$list`, or a list of either. `$$` stands for a value's own leading dollar sign. */
+export function readOperands(written: unknown, fact: FactInfo, path: Path, context: ReadContext): Operand[] {
+  const readOne = (item: unknown, at: Path): Operand[] =>
+    attempt(context.report, at, () => {
+      if (typeof item !== "string" || !/^\$[$A-Za-z]/.test(item)) return parseOperands(item, fact, context);
+      if (item.startsWith("$$")) return parseOperands(item.slice(1), fact, context);
+      return readNamedList(item.slice(1), fact, context);
+    }) ?? [];
+
+  if (!Array.isArray(written)) return readOne(written, path);
+  if (written.length === 0) context.report(path, "this list is empty. Give it a value, or remove the test");
+  return written.flatMap((item, index) => readOne(item, [...path, index]));
+}
