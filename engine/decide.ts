@@ -1,0 +1,124 @@
+/** The decision, as pure logic over one account's books. Live traffic, dry runs, rule tests and backtests all run this. */
+import { formatInstant } from "../formats/time.ts";
+import type { Books } from "./books.ts";
+import { explain, judge } from "./judge.ts";
+import { decisionKey } from "./keys.ts";
+import { type Answer, type Decision, type DecisionRequest, isApproval } from "./model.ts";
+import { isAnswer } from "./position.ts";
+import { forgetLocks, logDecision, recordAnswer, rememberAttempt } from "./record-answer.ts";
+import type { AnswerEntry, CardRecord } from "./records.ts";
+import { caseOf, contactOf } from "./situation.ts";
+import { returnCodeFor } from "./verdict.ts";
+
+/**
+ * Checks state, rules, limits and funds, then writes the hold, the counts and the decision into the draft.
+ *
+ * @param id the new decision's id. Finding it already stored means that an earlier run of this very call committed.
+ * @throws InputError when the request contradicts its own transaction
+ */
+export function decide(books: Books, request: DecisionRequest, card: CardRecord | undefined, id: string): Answer {
+  const first = firstAnswer(books, request);
+  if (first) {
+    const redelivered = first.entry.decision !== id;
+    if (redelivered) markRepeated(books, request, first);
+    return { decision: recall(books, request, first), redelivered, contact: contactOf(request, card) };
+  }
+
+  const { rules } = books.context;
+  const situation = caseOf(books, request, card, id);
+  const judgement = judge(rules, situation);
+  const decision = explain(id, judgement, situation, rules);
+  if (request.kind === "balance_inquiry") decision.balance_minor = balanceMinorOf(books, decision);
+  recordAnswer(books, situation, judgement.findings, decision);
+  rememberAttempt(books, situation, judgement, decision);
+  logDecision(books, decision);
+  return { decision, redelivered: false, contact: situation.contact };
+}
+
+/**
+ * Makes the books say what a stand-in told the provider. The store may hold nothing for the request, or the write
+ * that the stand-in gave up waiting for, or the answer that another delivery got.
+ */
+export function reconcile(books: Books, request: DecisionRequest, card: CardRecord | undefined, told: Decision): void {
+  const first = firstAnswer(books, request);
+  const decision = { ...told, account: books.keys.account };
+  if (first?.entry.decision === told.id && first.entry.fallback) return;
+
+  if (first) {
+    // If two deliveries got different answers, we cannot know which the provider acted on. The larger approval
+    // stays held until its events, or expiry, settle that.
+    const isUntold = first.entry.decision === told.id && !first.entry.repeated;
+    if (!isUntold && first.entry.amount >= told.approved_minor) {
+      if (isApproval(told.outcome)) markRepeated(books, request, first);
+      if (first.entry.decision !== told.id) logDecision(books, decision);
+      return;
+    }
+    books.amend(request.provider, first.transaction, (transaction) => {
+      transaction.entries = transaction.entries.filter((entry) => entry !== first.entry);
+    });
+    if (!first.entry.raise) forgetLocks(books, request, first.transaction);
+  }
+
+  const situation = caseOf(books, request, card, told.id);
+  const judgement = judge(books.context.rules, situation);
+  recordAnswer(books, situation, judgement.findings, decision);
+  if (!first) rememberAttempt(books, situation, judgement, decision);
+  logDecision(books, decision);
+}
+
+interface Answered {
+  transaction: string;
+  entry: AnswerEntry;
+}
+
+export function firstAnswer(books: Books, { provider, id, transaction = id }: DecisionRequest): Answered | undefined {
+  if (!books.transaction(provider, transaction)) return undefined;
+  for (const link of books.chain(provider, transaction)) {
+    const answers = books.transaction(provider, link)?.entries.filter(isAnswer);
+    const entry = answers?.find((answer) => answer.id === id);
+    if (entry) return { transaction: link, entry };
+  }
+  return undefined;
+}
+
+function markRepeated(books: Books, { provider }: DecisionRequest, { transaction, entry }: Answered): void {
+  if (entry.repeated || !isApproval(entry.outcome)) return;
+  books.amend(provider, transaction, (record) => {
+    record.entries = record.entries.map((other) => (other === entry ? { ...entry, repeated: true } : other));
+  });
+}
+
+/** The logged decision. Once the log has let it go, the transaction still knows what the answer was. */
+function recall(books: Books, request: DecisionRequest, { transaction, entry }: Answered): Decision {
+  const reason = entry.reason ?? null;
+  const isReturn = entry.outcome === "decline" && request.kind.startsWith("ach_");
+  return (
+    books.draft.get<Decision>(decisionKey(books.keys.tag, entry.decision)) ?? {
+      id: entry.decision,
+      time: formatInstant(entry.at),
+      outcome: entry.outcome,
+      reason,
+      approved_minor: entry.amount,
+      rules: [],
+      fallback: entry.fallback ?? false,
+      provider: request.provider,
+      kind: request.kind,
+      request_id: request.id,
+      transaction,
+      card: request.card,
+      account: books.keys.account,
+      direction: request.direction,
+      amount_minor: entry.asked ?? entry.amount,
+      currency: request.currency,
+      funding_account: books.transaction(request.provider, transaction)?.fundedBy,
+      return_code: isReturn ? returnCodeFor(reason, request) : undefined,
+      rules_version: "",
+      facts: request.facts,
+    }
+  );
+}
+
+function balanceMinorOf({ account, context }: Books, { available_minor }: Decision): number | undefined {
+  if (available_minor === undefined) return undefined;
+  return context.settings.fundsSource === "ledger" ? account.balance?.postedMinor : available_minor;
+}

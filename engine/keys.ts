@@ -1,0 +1,104 @@
+/**
+ * The name of everything stored. Each begins with a shard in braces, which Redis Cluster takes as its hash tag,
+ * so all of an account's keys can be written in one step together with its shard's indexes.
+ */
+import { hash32 } from "../rules/fingerprint.ts";
+
+/** Part of the stored format. It is also the most Redis primaries that can share the load. */
+export const SHARDS = 128;
+
+export const SHARD_TAGS: readonly string[] = Array.from({ length: SHARDS }, (_, shard) => `{${shard}}`);
+
+function tagOf(name: string): string {
+  return SHARD_TAGS[(hash32(name) >>> 8) % SHARDS] as string;
+}
+
+/** Users' ids may hold any text. With `|` escaped, no two lists of parts give the same key. */
+export function escapePart(part: string): string {
+  return part.includes("|") || part.includes("%") ? part.replaceAll("%", "%25").replaceAll("|", "%7C") : part;
+}
+
+export function unescapePart(part: string): string {
+  return part.replaceAll("%7C", "|").replaceAll("%25", "%");
+}
+
+/** A time as nine characters that sort as the times do. Index members begin with one. */
+export function sortableTime(ms: number): string {
+  return Math.max(0, ms).toString(36).padStart(9, "0");
+}
+
+export function timeOfMember(member: string): number {
+  return Number.parseInt(member.slice(0, 9), 36);
+}
+
+/** An index member: a time, then parts. */
+export function member(ms: number, ...parts: string[]): string {
+  return `${sortableTime(ms)}|${parts.map(escapePart).join("|")}`;
+}
+
+export function partsOfMember(text: string): string[] {
+  return text.split("|").slice(1).map(unescapePart);
+}
+
+/** The keys of one account. `head` is its record, and every commit to the account rewrites it. */
+export class AccountKeys {
+  readonly tag: string;
+  readonly head: string;
+  readonly #escaped: string;
+
+  constructor(readonly account: string) {
+    this.tag = tagOf(account);
+    this.#escaped = escapePart(account);
+    this.head = `${this.tag}account|${this.#escaped}`;
+  }
+
+  usage(provider: string, card: string): string {
+    return `${this.tag}usage|${this.#escaped}|${escapePart(provider)}|${escapePart(card)}`;
+  }
+
+  transaction(provider: string, id: string): string {
+    return `${this.tag}txn|${this.#escaped}|${escapePart(provider)}|${escapePart(id)}`;
+  }
+
+  /** Index of open holds: expiry time, provider, transaction. */
+  get holds(): string {
+    return `${this.tag}holds|${this.#escaped}`;
+  }
+
+  /** Index of postings since the last balance push: time, signed amount, currency, and what makes it unique. */
+  get postings(): string {
+    return `${this.tag}postings|${this.#escaped}`;
+  }
+
+  /** Index of the cards that draw on it: zero, provider, card. */
+  get cards(): string {
+    return `${this.tag}cards|${this.#escaped}`;
+  }
+
+  /** Index of its decisions' ids, which sort by time. */
+  get log(): string {
+    return `${this.tag}log|${this.#escaped}`;
+  }
+}
+
+export const decisionKey = (tag: string, id: string): string => `${tag}decision|${id}`;
+
+/** Index of a shard's decision ids. */
+export const timelineKey = (tag: string): string => `${tag}timeline`;
+
+/** Index of a shard's accounts with holds: when to check, account. */
+export const dueKey = (tag: string): string => `${tag}due`;
+
+/** A record that stands alone, and is its own head. */
+export function loneKey(type: string, ...parts: string[]): string {
+  const name = `${type}|${parts.map(escapePart).join("|")}`;
+  return `${tagOf(name)}${name}`;
+}
+
+export const cardKey = (provider: string, card: string): string => loneKey("card", provider, card);
+export const pointerKey = (provider: string, transaction: string): string => loneKey("whose", provider, transaction);
+
+/** A key among those that belong to the program as a whole. They share a shard. */
+export function programKey(...parts: string[]): string {
+  return `{0}program|${parts.map(escapePart).join("|")}`;
+}

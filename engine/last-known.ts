@@ -1,0 +1,77 @@
+import QuickLRU from "quick-lru";
+import { DAY_MS, SECOND_MS } from "../formats/time.ts";
+import { cardKey, member, partsOfMember, programKey, sortableTime } from "./keys.ts";
+import type { Lanes } from "./lanes.ts";
+import type { State } from "./model.ts";
+import type { CardRecord } from "./records.ts";
+
+export const MAX_KNOWN_BLOCKS = 100_000;
+export const MAX_KNOWN_CARDS = 25_000;
+export const FEED_KEPT_MS = 30 * DAY_MS;
+
+const FEED = programKey("states");
+const FEED_PAGE = 2000;
+
+/** Instances' clocks differ, so each read of the feed starts a little before where the last one ended. */
+const OVERLAP_MS = 5 * SECOND_MS;
+
+export type KnownCard = Pick<CardRecord, "account" | "tags">;
+
+/**
+ * What this instance remembers of cards and accounts, for answering while the store is away. It is never used
+ * while the store answers. Changes of state reach every instance through a feed, whether or not it sees the card.
+ */
+export class LastKnown {
+  readonly #blocks = new QuickLRU<string, State>({ maxSize: MAX_KNOWN_BLOCKS });
+  readonly #cards = new QuickLRU<string, KnownCard>({ maxSize: MAX_KNOWN_CARDS });
+  #readUpToMs = 0;
+
+  constructor(
+    private readonly lanes: Lanes,
+    private readonly clock: () => number,
+  ) {}
+
+  card(key: string): KnownCard | undefined {
+    return this.#cards.get(key);
+  }
+
+  /** @param key a card's key, or an account's head */
+  state(key: string): State {
+    return this.#blocks.get(key) ?? "active";
+  }
+
+  noteCard(key: string, card: CardRecord | undefined): void {
+    if (card?.account !== undefined || card?.tags) this.#cards.set(key, { account: card.account, tags: card.tags });
+    else this.#cards.delete(key);
+  }
+
+  noteState(key: string, state: State): void {
+    if (state === "active") this.#blocks.delete(key);
+    else this.#blocks.set(key, state);
+  }
+
+  async announce(key: string, state: State): Promise<void> {
+    this.noteState(key, state);
+    const nowMs = this.clock();
+    await this.lanes.store.commit({
+      writes: [
+        { op: "add", key: FEED, value: member(nowMs, key, state), ttlMs: FEED_KEPT_MS },
+        { op: "trim", key: FEED, value: sortableTime(nowMs - FEED_KEPT_MS) },
+      ],
+    });
+  }
+
+  announceCard(provider: string, card: string, state: State): Promise<void> {
+    return this.announce(cardKey(provider, card), state);
+  }
+
+  async catchUp(): Promise<void> {
+    const startedMs = this.clock();
+    for (let after: string | undefined = sortableTime(this.#readUpToMs - OVERLAP_MS); after !== undefined; ) {
+      const page: string[] = await this.lanes.range(FEED, { after, limit: FEED_PAGE });
+      for (const [key = "", state] of page.map(partsOfMember)) this.noteState(key, state as State);
+      after = page[FEED_PAGE - 1];
+    }
+    this.#readUpToMs = startedMs;
+  }
+}

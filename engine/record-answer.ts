@@ -1,0 +1,120 @@
+/** Writes an answer into the books: its transaction, what the card's rules remember of it, and the log. */
+import { merchantOf } from "../rules/history.ts";
+import type { Books } from "./books.ts";
+import { chargeFor, chargesFor, type Finding } from "./findings.ts";
+import { decisionIdsFrom } from "./ids.ts";
+import type { Judgement } from "./judge.ts";
+import { decisionKey, timelineKey } from "./keys.ts";
+import { type Decision, type DecisionRequest, isApproval } from "./model.ts";
+import type { AnswerEntry, Charge } from "./records.ts";
+import type { Case } from "./situation.ts";
+
+const MAX_MERCHANT_LENGTH = 40;
+
+export function recordAnswer(books: Books, situation: Case, findings: readonly Finding[], decision: Decision): void {
+  const { request, ask, predecessor, usedMinor } = situation;
+  const { subject } = ask;
+  const isApproved = isApproval(decision.outcome);
+  const entry = entryFor(situation, decision);
+  const charges = chargesFor(findings, subject, books.context.rules, subject.nowMs);
+
+  books.amend(request.provider, ask.transaction, (transaction) => {
+    transaction.entries = [...transaction.entries, entry];
+    transaction.card = request.card;
+    transaction.currency = request.currency;
+    if (request.kind !== "authorization") transaction.kind = request.kind;
+    if (!isApproved && entry.raise) return;
+
+    // Even a decline keeps its charges: if the provider approves it anyway, they say which limits count it.
+    const earlier = entry.raise ? transaction.charges : isApproved ? predecessor?.record?.charges : undefined;
+    transaction.charges = earlier && usedMinor > 0 ? stacked(earlier, charges, usedMinor) : charges;
+    transaction.chargedBy = undefined;
+    if (!isApproved) return;
+
+    transaction.mcc = request.facts.mcc ?? transaction.mcc;
+    transaction.merchant = request.facts["merchant.name"]?.slice(0, MAX_MERCHANT_LENGTH) ?? transaction.merchant;
+    transaction.uplift = decision.hold_minor === undefined ? undefined : [subject.amountMinor, decision.hold_minor];
+    transaction.fundedBy = decision.funding_account;
+    transaction.expiresMs = undefined;
+    if (predecessor) transaction.replaces = [...new Set([...(transaction.replaces ?? []), predecessor.id])];
+  });
+  if (isApproved && findings.some(({ rule }) => rule.spec.then.lock)) placeLocks(books, situation, findings);
+}
+
+function entryFor({ request, entry }: Case, { outcome, reason, approved_minor, fallback }: Decision): AnswerEntry {
+  if (outcome === "approve" && !fallback && entry.amount === request.amountMinor) return entry;
+  const amount = isApproval(outcome) ? entry.amount - (request.amountMinor - approved_minor) : 0;
+  const asked = amount === request.amountMinor ? undefined : request.amountMinor;
+  return { ...entry, amount, asked, outcome, reason: reason ?? undefined, fallback: fallback || undefined };
+}
+
+/** What was counted stays in its buckets, and only the raise goes into today's. */
+function stacked(earlier: readonly Charge[], raise: readonly Charge[], usedMinor: number): Charge[] {
+  return [
+    ...earlier.filter(([, , , fromMinor = 0]) => fromMinor < usedMinor),
+    ...raise.map(([counter, endMs, flags]): Charge => [counter, endMs, flags, usedMinor]),
+  ];
+}
+
+/** A check of nothing locks nothing: merchants verify a card before they charge it. */
+function placeLocks(books: Books, { request, ask }: Case, findings: readonly Finding[]): void {
+  if (request.amountMinor === 0) return;
+  const usage = books.openUsage(request.provider, request.card);
+  for (const { rule } of findings) {
+    const { then, counter } = rule.spec;
+    const merchant = merchantOf(ask.subject);
+    if (!then.lock || usage.locks?.[counter]?.unlocks === ask.unlocks) continue;
+    if (then.lock === "merchant" && merchant === undefined) continue;
+    usage.locks = { ...usage.locks, [counter]: { transaction: ask.transaction, merchant, unlocks: ask.unlocks } };
+  }
+}
+
+/** Lifts the locks that a transaction placed, because its approval was never given. */
+export function forgetLocks(books: Books, { provider, card }: DecisionRequest, transaction: string): void {
+  if (!books.usage(provider, card)?.locks) return;
+  const usage = books.openUsage(provider, card);
+  usage.locks = Object.fromEntries(
+    Object.entries(usage.locks ?? {}).filter(([, lock]) => lock.transaction !== transaction),
+  );
+}
+
+/** What counts whether or not it was approved, and is never given back. */
+export function rememberAttempt(
+  books: Books,
+  situation: Case,
+  { findings, verdict }: Judgement,
+  decision: Decision,
+): void {
+  const { request, ask, card } = situation;
+  const { provider } = request;
+  const { subject } = ask;
+  for (const { rule } of findings) {
+    const charge = rule.spec.limit?.counting === "attempts" && chargeFor(rule, subject, subject.nowMs);
+    if (charge) books.count(provider, request.card, charge, ask.extraMinor, 1);
+  }
+
+  const { trackers } = books.context.rules;
+  const isApproved = isApproval(decision.outcome);
+  const addsToken = isApproved && request.kind === "tokenization";
+  if (ask.usage && trackers.length === 0 && verdict.frozenBy === undefined && !addsToken) return;
+
+  const usage = books.openUsage(provider, request.card);
+  if (addsToken) usage.tokenAddedMs = subject.nowMs;
+  if (verdict.frozenBy !== undefined) usage.frozen = { rule: verdict.frozenBy, thaws: card?.thaws ?? 0 };
+  // A decline for our own outage, or an answer left to the provider, says nothing about the cardholder.
+  if (decision.outcome === "abstain" || decision.reason === "system_unavailable") return;
+  for (const [key, tracker] of trackers) {
+    usage.history ??= {};
+    usage.history[key] = tracker.remember(usage.history[key], subject, isApproved);
+  }
+}
+
+export function logDecision({ draft, keys, context }: Books, decision: Decision): void {
+  const { id } = decision;
+  const ttlMs = context.settings.decisionRetentionMs;
+  draft.put(decisionKey(keys.tag, id), decision, ttlMs);
+  draft.add(timelineKey(keys.tag), id);
+  draft.add(keys.log, id, ttlMs);
+  // An idle account's index expires whole. A busy one's is trimmed, and one time in 36 is often enough.
+  if (id.endsWith("0")) draft.trim(keys.log, decisionIdsFrom(context.nowMs - ttlMs));
+}

@@ -1,0 +1,26 @@
+import { DAY_MS } from "../formats/time.ts";
+
+/** The program's choices that bear on money. */
+export interface Settings {
+  /** Where the spendable balance comes from. */
+  fundsSource: "ledger" | "provider" | "none";
+  unknownAccount: "decline" | "approve";
+  holdLifeMs: number;
+  holdLifeByMccMs: ReadonlyMap<string, number>;
+  decisionRetentionMs: number;
+  /** Counted from a finished transaction's last event. Within it, repeats are recognized. */
+  transactionRetentionMs: number;
+}
+
+export const DEFAULT_SETTINGS: Settings = {
+  fundsSource: "ledger",
+  unknownAccount: "decline",
+  holdLifeMs: 7 * DAY_MS,
+  holdLifeByMccMs: new Map(),
+  decisionRetentionMs: 7 * DAY_MS,
+  transactionRetentionMs: 45 * DAY_MS,
+};
+
+export function holdLifeMs(settings: Settings, mcc: string | undefined): number {
+  return (mcc === undefined ? undefined : settings.holdLifeByMccMs.get(mcc)) ?? settings.holdLifeMs;
+}

@@ -1,0 +1,172 @@
+/** Gathers what is stored about a request's card, account and transaction into the form that rules and verdicts use. */
+import { InputError } from "../formats/input-error.ts";
+import type { Subject } from "../rules/subject.ts";
+import { type Books, MAX_ENTRIES_PER_TRANSACTION } from "./books.ts";
+import { type Contact, type DecisionRequest, movesMoney } from "./model.ts";
+import { isAnswer, isCreditTransaction, latestMsOf, NO_POSITION, positionOf } from "./position.ts";
+import {
+  type AccountRecord,
+  type AnswerEntry,
+  availableMinorOf,
+  type CardRecord,
+  type CardUsage,
+  cardStateOf,
+  stateOf,
+  type TransactionRecord,
+} from "./records.ts";
+import type { Settings } from "./settings.ts";
+import type { Funds, Situation } from "./verdict.ts";
+
+const NO_TAGS: readonly string[] = [];
+const NO_HISTORY = Object.freeze({});
+
+type Asked = Pick<Subject, "kind" | "provider" | "card" | "direction" | "currency" | "facts">;
+
+export function subjectOf(
+  asked: Asked,
+  amountMinor: number,
+  books: Books,
+  card?: CardRecord,
+  usage?: CardUsage,
+): Subject {
+  const { nowMs } = books.context;
+  return {
+    kind: asked.kind,
+    provider: asked.provider,
+    card: asked.card,
+    account: books.keys.account,
+    direction: asked.direction,
+    amountMinor,
+    currency: asked.currency,
+    facts: asked.facts,
+    nowMs,
+    cardTags: card?.tags ?? NO_TAGS,
+    accountTags: books.account.tags ?? NO_TAGS,
+    cardIssuedMs: card?.issuedMs ?? usage?.firstSeenMs ?? nowMs,
+    tokenAddedMs: Math.max(card?.tokenAddedMs ?? 0, usage?.tokenAddedMs ?? 0) || undefined,
+    pushRequestedMs: card?.pushRequestedMs,
+    history: usage?.history ?? NO_HISTORY,
+  };
+}
+
+export function fundsOf(request: DecisionRequest, account: AccountRecord, settings: Settings): Funds {
+  const { fundsSource, unknownAccount } = settings;
+  if (fundsSource === "none") return Number.POSITIVE_INFINITY;
+  if (fundsSource === "ledger" && account.balance && account.balance.currency !== request.currency) {
+    return "currency_mismatch";
+  }
+  const availableMinor = fundsSource === "ledger" ? availableMinorOf(account) : request.providerAvailableMinor;
+  return availableMinor ?? (unknownAccount === "approve" ? Number.POSITIVE_INFINITY : "unknown_account");
+}
+
+export function contactOf(request: DecisionRequest, card: CardRecord | undefined): Contact | undefined {
+  return request.contact && { ...request.contact.defaults, ...card?.contact };
+}
+
+/** A situation, and how the request would be written into its transaction. */
+export interface Case extends Situation {
+  card?: CardRecord;
+  known?: TransactionRecord;
+  /** The transaction whose hold an approval takes over. */
+  predecessor?: { id: string; record?: TransactionRecord };
+  /** What that transaction, or this one, already counts towards limits. */
+  usedMinor: number;
+  /** The entry that an approval in full would add. */
+  entry: AnswerEntry;
+}
+
+export function caseOf(books: Books, request: DecisionRequest, card: CardRecord | undefined, decision: string): Case {
+  const { provider } = request;
+  const id = books.latest(provider, request.transaction ?? request.id);
+  const known = books.transaction(provider, id);
+  if (known) assertFits(request, known);
+  const entry = approvalEntry(books, request, isRaiseOf(request, id, known) ? known : undefined, decision);
+  const earlier = request.replaces === undefined ? undefined : books.latest(provider, request.replaces);
+  const predecessor =
+    earlier === undefined || earlier === id ? undefined : { id: earlier, record: books.transaction(provider, earlier) };
+
+  const own = known ? positionOf(known) : NO_POSITION;
+  const taken = predecessor?.record ? positionOf(predecessor.record) : NO_POSITION;
+  if (predecessor && entry.increase) entry.amount += taken.openMinor;
+  const totalMinor = known ? positionOf({ ...known, entries: [...known.entries, entry] }).usedMinor : entry.amount;
+  const usedMinor = own.usedMinor + taken.openMinor;
+  const heldMinor = own.heldMinor + taken.heldMinor;
+  const extraMinor = Math.max(0, totalMinor - usedMinor);
+  const usage = books.usage(provider, request.card);
+  return {
+    request,
+    ask: {
+      subject: subjectOf(request, Math.max(totalMinor, request.amountMinor), books, card, usage),
+      transaction: id,
+      extraMinor,
+      isAnother: usedMinor === 0 && (extraMinor > 0 || !movesMoney(request.kind)),
+      account: books.account,
+      usage,
+      unlocks: card?.unlocks ?? 0,
+    },
+    scoring: books.context.rules.spec.scoring,
+    cardState: cardStateOf(card, usage),
+    accountState: stateOf(books.account),
+    funds: fundsOf(request, books.account, books.context.settings),
+    heldMinor,
+    // Negative when the open amount is not held here, because another account was to fund it.
+    slackMinor: heldMinor - own.openMinor - taken.openMinor,
+    contact: contactOf(request, card),
+    card,
+    known,
+    predecessor,
+    usedMinor,
+    entry,
+  };
+}
+
+/** A request that reaches us after the provider's own report of it is the first authorization still, only late. */
+function isRaiseOf(request: DecisionRequest, id: string, known: TransactionRecord | undefined): boolean {
+  if (id !== (request.transaction ?? request.id)) return true;
+  return (
+    known?.entries.some(({ type, at }) => type === "answer" || (type === "advice" && at < (request.timeMs ?? 0))) ??
+    false
+  );
+}
+
+function approvalEntry(
+  books: Books,
+  request: DecisionRequest,
+  raised: TransactionRecord | undefined,
+  decision: string,
+): AnswerEntry {
+  // A raise is judged against all that is known, so it must sort after all of it, whatever the clocks say.
+  const latestMs = raised ? latestMsOf(raised.entries) : 0;
+  const ownMs = Math.min((raised && request.timeMs) ?? Number.POSITIVE_INFINITY, books.context.nowMs);
+  const single = request.singleMessage || request.kind.startsWith("ach_");
+  return {
+    type: "answer",
+    id: request.id,
+    at: Math.max(single ? books.presentMs : ownMs, latestMs + 1),
+    amount: request.amountMinor,
+    increase: request.amountIs === "increase" || undefined,
+    raise: raised && true,
+    single: single || undefined,
+    credit: request.direction === "credit" || undefined,
+    decision,
+    outcome: "approve",
+  };
+}
+
+function assertFits(request: DecisionRequest, known: TransactionRecord): void {
+  if (known.entries.length >= MAX_ENTRIES_PER_TRANSACTION) {
+    throw new InputError(`its transaction already has ${MAX_ENTRIES_PER_TRANSACTION} requests and events`);
+  }
+  if (known.currency !== undefined && known.currency !== request.currency) {
+    throw new InputError(`it is in ${request.currency}, and its transaction is in ${known.currency}`);
+  }
+  if (!known.entries.some(isAnswer)) return;
+  const direction = isCreditTransaction(known.entries) ? "credit" : "debit";
+  if (
+    known.card !== request.card ||
+    (known.kind ?? "authorization") !== request.kind ||
+    direction !== request.direction
+  ) {
+    throw new InputError("its transaction began with another card, kind or direction");
+  }
+}

@@ -1,0 +1,135 @@
+import { InputError } from "../formats/input-error.ts";
+import { ownAccountOf } from "./directory.ts";
+import { decideWithoutStore, type StandInCase } from "./fallback.ts";
+import { Journal } from "./journal.ts";
+import { AccountKeys, cardKey } from "./keys.ts";
+import type { LastKnown } from "./last-known.ts";
+import { type Answer, type Decision, type DecisionRequest, isApproval, movesMoney, type Update } from "./model.ts";
+import type { SafeObserver } from "./observer.ts";
+import { StoreError } from "./store/store.ts";
+import type { Vault } from "./vault.ts";
+
+/** Past this many cards with stand-in approvals outstanding, a fallback with a `card_total` approves no new card. */
+export const MAX_EXPOSED_CARDS = 500_000;
+
+/** An answer waits this long for its journal entry to reach the disk, and then goes out regardless. */
+export const JOURNAL_WAIT_MS = 50;
+
+const REPLAYED_AT_ONCE = 64;
+
+export type JournalEntry = { request: DecisionRequest; decision: Decision } | { update: Update };
+
+export interface StandInOptions {
+  folder?: string;
+  maxBytes?: number;
+  /** Books one entry. It must do no harm when repeated. */
+  replay(entry: JournalEntry): Promise<unknown>;
+  /** True while live requests need the store more than the backlog does. */
+  isBusy(): boolean;
+}
+
+/** Answers while the store cannot, keeps each answer on disk, and tells the store once it is back. */
+export class StandIn {
+  readonly #journal: Journal<JournalEntry>;
+  readonly #exposureMinor = new Map<string, number>();
+
+  constructor(
+    private readonly vault: Vault,
+    private readonly lastKnown: LastKnown,
+    private readonly observer: SafeObserver,
+    private readonly options: StandInOptions,
+  ) {
+    const onError = (error: unknown): void => observer.noticed({ type: "failed", task: "journal", error });
+    this.#journal = new Journal({ folder: options.folder, maxBytes: options.maxBytes, onError });
+  }
+
+  /** Picks up what an earlier run left unreplayed, and shows each of its answers to `each`. */
+  recover(each: (request: DecisionRequest, decision: Decision) => void): void {
+    this.#journal.recover((entry) => {
+      if (!("decision" in entry)) return;
+      this.#expose(entry.decision);
+      each(entry.request, entry.decision);
+    });
+  }
+
+  get backlog(): number {
+    return this.#journal.backlog;
+  }
+
+  get isDependable(): boolean {
+    return this.#journal.isDependable;
+  }
+
+  async answer(asked: Omit<StandInCase, "known" | "nowMs">): Promise<Answer> {
+    const { request } = asked;
+    const key = cardKey(request.provider, request.card);
+    const card = this.lastKnown.card(key);
+    const account = card?.account ?? request.account ?? ownAccountOf(request.provider, request.card);
+    const isFull = this.#exposureMinor.size >= MAX_EXPOSED_CARDS;
+    const known = {
+      account,
+      cardState: this.lastKnown.state(key),
+      accountState: this.lastKnown.state(new AccountKeys(account).head),
+      cardTags: card?.tags,
+      exposureMinor: this.#exposureMinor.get(key) ?? (isFull ? Number.MAX_SAFE_INTEGER : 0),
+    };
+    // An approval that cannot be written down would never become a hold.
+    const fallback = this.#journal.isDependable || asked.fallback === "abstain" ? asked.fallback : "decline";
+    const { rules, settings, clock } = this.vault;
+    const answer = decideWithoutStore({ ...asked, fallback, known, nowMs: clock() }, rules, settings);
+    this.#expose(answer.decision);
+    await this.keep({ request, decision: answer.decision });
+    return answer;
+  }
+
+  keep(entry: JournalEntry): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, JOURNAL_WAIT_MS);
+      void this.#journal.append(entry).then(() => {
+        clearTimeout(timer);
+        resolve();
+      });
+    });
+  }
+
+  /** Replays what the store will take. Once nothing is left the outage is over, and `card_total` starts afresh. */
+  async replay(): Promise<void> {
+    await this.#journal.drain(async (entries) => {
+      const left: JournalEntry[] = [];
+      for (let at = 0; at < entries.length; at += REPLAYED_AT_ONCE) {
+        const slice = entries.slice(at, at + REPLAYED_AT_ONCE);
+        if (this.options.isBusy()) return at === 0 ? undefined : left.concat(entries.slice(at));
+        const results = await Promise.all(slice.map((entry) => this.#replayOne(entry)));
+        left.push(...slice.filter((_, index) => !results[index]));
+        // Nothing at all goes in, so the store is still away, and reading on through the backlog would be wasted.
+        if (left.length === at + slice.length && (at > 0 || slice.length === entries.length)) return undefined;
+      }
+      this.observer.noticed({ type: "replayed", count: entries.length - left.length });
+      return left;
+    });
+    if (this.#journal.backlog === 0) this.#exposureMinor.clear();
+  }
+
+  flush(): Promise<void> {
+    return this.#journal.flush();
+  }
+
+  /** False if it should be tried again later. */
+  async #replayOne(entry: JournalEntry): Promise<boolean> {
+    try {
+      await this.options.replay(entry);
+      return true;
+    } catch (error) {
+      if (!(error instanceof StoreError)) this.observer.noticed({ type: "failed", task: "replay", error });
+      return error instanceof InputError;
+    }
+  }
+
+  #expose({ provider, card, outcome, kind, direction, approved_minor }: Decision): void {
+    if (!isApproval(outcome) || !movesMoney(kind) || direction === "credit") return;
+    const key = cardKey(provider, card);
+    const exposureMinor = this.#exposureMinor.get(key);
+    if (exposureMinor === undefined && this.#exposureMinor.size >= MAX_EXPOSED_CARDS) return;
+    this.#exposureMinor.set(key, (exposureMinor ?? 0) + approved_minor);
+  }
+}

@@ -1,0 +1,108 @@
+import type { ConnectionOptions } from "node:tls";
+import { Cluster, Redis, type RedisOptions } from "ioredis";
+
+export interface Address {
+  host: string;
+  port: number;
+}
+
+/** Where Redis is: give one of `url`, `sentinels` (with `name`) and `cluster`. */
+export interface RedisTarget {
+  url?: string;
+  sentinels?: Address[];
+  name?: string;
+  cluster?: Address[];
+  username?: string;
+  password?: string;
+  sentinelUsername?: string;
+  sentinelPassword?: string;
+  db?: number;
+  tls?: ConnectionOptions;
+}
+
+/** A connection that has said nothing for this long, with commands outstanding, is dropped and made again. */
+const SILENCE_MS = 3000;
+
+const reconnectInMs = (attempt: number): number => Math.min(attempt * 10, 250);
+
+/**
+ * By default ioredis queues commands while the link is down and sends unanswered ones again. Either could apply
+ * a write long after its request was answered, so here every such command fails instead.
+ */
+const FAIL_FAST = {
+  maxRetriesPerRequest: 0,
+  autoResendUnfulfilledCommands: false,
+  connectTimeout: 2000,
+  socketTimeout: SILENCE_MS,
+  commandTimeout: SILENCE_MS + 1000,
+  disconnectTimeout: 100,
+  protocol: 2,
+} as const satisfies RedisOptions;
+
+export function connect(target: RedisTarget): Redis | Cluster {
+  const { url, sentinels, cluster, tls } = target;
+  const credentials = definedOf({ username: target.username, password: target.password, tls });
+  if (cluster) {
+    return new Cluster(cluster, {
+      redisOptions: { ...FAIL_FAST, ...credentials },
+      enableOfflineQueue: false,
+      clusterRetryStrategy: reconnectInMs,
+      slotsRefreshInterval: 1000,
+      slotsRefreshTimeout: 500,
+      maxRedirections: 8,
+      retryDelayOnTryAgain: 10,
+      retryDelayOnFailover: 0,
+      retryDelayOnClusterDown: 0,
+      // Certificates name hosts, so the names must not be swapped for addresses.
+      ...(tls && { dnsLookup: (host, done) => done(null, host) }),
+    });
+  }
+  const options = {
+    ...FAIL_FAST,
+    ...credentials,
+    ...definedOf({ db: target.db }),
+    enableOfflineQueue: false,
+    retryStrategy: reconnectInMs,
+    // A demoted primary keeps its sockets open. Connecting again finds the new one.
+    reconnectOnError: (error: Error) => error.message.includes("READONLY"),
+  } satisfies RedisOptions;
+  if (!sentinels) return new Redis(url ?? "redis://127.0.0.1:6379", options);
+  return new Redis({
+    ...options,
+    sentinels,
+    name: target.name,
+    sentinelUsername: target.sentinelUsername,
+    sentinelPassword: target.sentinelPassword,
+    sentinelTLS: tls,
+    enableTLSForSentinelMode: tls !== undefined,
+    sentinelRetryStrategy: reconnectInMs,
+    sentinelReconnectStrategy: () => 1000,
+    sentinelCommandTimeout: 1000,
+    failoverDetector: true,
+  });
+}
+
+/** An option given as undefined would override what the URL says. */
+function definedOf<Options extends object>(options: Options): Partial<Options> {
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)) as Partial<Options>;
+}
+
+export function primariesOf(client: Redis | Cluster): Redis[] {
+  return client instanceof Cluster ? client.nodes("master") : [client];
+}
+
+/** Ways in which these servers' settings could lose our data. `INFO` works where `CONFIG` is forbidden. */
+export async function durabilityWarnings(client: Redis | Cluster): Promise<string[]> {
+  const warnings = new Set<string>();
+  for (const node of primariesOf(client)) {
+    const info = await node.info();
+    const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? "noeviction";
+    if (policy !== "noeviction") {
+      warnings.add(`Redis may evict holds and balances: maxmemory-policy is ${policy}. Set it to noeviction`);
+    }
+    if (/^aof_enabled:0/m.test(info)) {
+      warnings.add("Redis has no append-only file, so a restart loses holds and limits. Set appendonly yes");
+    }
+  }
+  return [...warnings];
+}

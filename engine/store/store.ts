@@ -1,0 +1,70 @@
+/**
+ * The contract between the engine and its storage. A store knows nothing of money: it keeps text values and sorted
+ * indexes of text members, and applies a list of writes as one step if a guard still holds.
+ *
+ * Every key begins with a tag in braces. The keys of one `read` or one `commit` share their tag.
+ */
+export interface Store {
+  /** The values as they all stood at one moment, no earlier than the call. */
+  read(keys: readonly string[]): Promise<(string | undefined)[]>;
+  /** Members of an index in byte order. */
+  range(key: string, range: Range): Promise<string[]>;
+  /** Resolves once the writes are stored. After a rejection they may or may not have been. */
+  commit(commit: Commit): Promise<CommitResult>;
+  /** False while calls for this key would fail or hang. The store finds out by itself when that is over. */
+  isAvailable(key: string): boolean;
+  /** Everything stored, as the writes that would make it again. */
+  dump(): AsyncIterable<Write>;
+  close(): Promise<void>;
+}
+
+/** How much of a value's start a guard compares. */
+export const STAMP_LENGTH = 17;
+
+export function stampOf(value: string | undefined): string {
+  return value?.slice(0, STAMP_LENGTH) ?? "";
+}
+
+export interface Commit {
+  /** The writes apply only if the value at `key` still has this stamp. */
+  guard?: { key: string; stamp: string };
+  writes: readonly Write[];
+  /** The writes must not apply after this moment of `performance.now()`. */
+  notAfterMs?: number;
+}
+
+export type CommitResult = "committed" | "conflict" | "late";
+
+/** With `ttlMs`, the store keeps a value or member at least that long, and may then drop it. */
+export type Write =
+  | { op: "put"; key: string; value: string; ttlMs?: number }
+  | { op: "delete"; key: string }
+  | { op: "add"; key: string; value: string; ttlMs?: number }
+  | { op: "remove"; key: string; value: string }
+  /** Removes every member that sorts before `value`. */
+  | { op: "trim"; key: string; value: string };
+
+export interface Range {
+  /** Both ends are left out. */
+  after?: string;
+  before?: string;
+  limit: number;
+  reverse?: boolean;
+}
+
+/** The store could not be reached, or did not say whether it did what was asked. */
+export class StoreError extends Error {
+  override readonly name: string = "StoreError";
+
+  /** @param mayPass the fault has only just begun, so trying again in a moment is worthwhile */
+  constructor(
+    message: string,
+    readonly mayPass: boolean = false,
+  ) {
+    super(message);
+  }
+}
+
+export function tagOfKey(key: string): string {
+  return key.slice(0, key.indexOf("}") + 1);
+}

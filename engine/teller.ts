@@ -1,0 +1,90 @@
+import type { Books } from "./books.ts";
+import { decide, firstAnswer, reconcile } from "./decide.ts";
+import type { Directory } from "./directory.ts";
+import { AccountKeys, cardKey } from "./keys.ts";
+import type { Deadline } from "./lanes.ts";
+import type { LastKnown } from "./last-known.ts";
+import type { Answer, Decision, DecisionRequest } from "./model.ts";
+import { LedgerError, type ReadThrough } from "./read-through.ts";
+import { type CardRecord, cardStateOf, stateOf } from "./records.ts";
+import { StoreError } from "./store/store.ts";
+import type { Vault, Visit } from "./vault.ts";
+
+interface Located {
+  key: string;
+  card: CardRecord | undefined;
+  keys: AccountKeys;
+}
+
+/** Takes one request to the right account's books and back. It knows nothing of fallbacks: it succeeds or throws. */
+export class Teller {
+  constructor(
+    private readonly vault: Vault,
+    private readonly directory: Directory,
+    private readonly lastKnown: LastKnown,
+    private readonly readThrough: ReadThrough | undefined,
+  ) {}
+
+  async decide(request: DecisionRequest, id: string, deadline?: Deadline, isRehearsal?: boolean): Promise<Answer> {
+    const at = await this.#locate(request);
+    const visit = { keys: keysFor(request, at.keys), deadline, isRehearsal };
+    const deciding = this.#needsFunds(request)
+      ? this.#decideWithLedger(request, id, at, visit)
+      : this.vault.open(at.keys, (books) => this.#decideIn(books, request, id, at, visit), visit);
+    if (isRehearsal || !this.directory.hasNews(request, at.card)) return deciding;
+    const [answer] = await Promise.all([deciding, this.directory.remember(request, at.card, at.keys.account)]);
+    return answer;
+  }
+
+  /** Books an answer that a stand-in gave, as of when it was given. */
+  async reconcile(request: DecisionRequest, told: Decision): Promise<void> {
+    const { card, keys } = await this.#locate(request);
+    const visit = { keys: keysFor(request, keys), nowMs: Date.parse(told.time) };
+    await this.directory.remember(request, card, keys.account);
+    await this.vault.open(keys, (books) => reconcile(books, request, card, told), visit);
+  }
+
+  /** The card's record is read for every request, so a freeze needs no cache to be told of it. */
+  async #locate(request: DecisionRequest): Promise<Located> {
+    const { lanes } = this.vault;
+    const key = cardKey(request.provider, request.card);
+    const card = await lanes.get<CardRecord>(key);
+    this.lastKnown.noteCard(key, card);
+    const account = this.directory.accountOfRequest(request, card);
+    const keys = new AccountKeys(typeof account === "string" ? account : await account);
+    // Otherwise it would queue behind calls to that server that are already stuck.
+    if (!lanes.store.isAvailable(keys.head)) throw new StoreError("the account's store is unavailable");
+    return { key, card, keys };
+  }
+
+  #decideIn(books: Books, request: DecisionRequest, id: string, { key, card }: Located, visit: Visit): Answer {
+    const answer = decide(books, request, card, id);
+    if (visit.isRehearsal) return answer;
+    this.lastKnown.noteState(key, cardStateOf(card, books.usage(request.provider, request.card)));
+    this.lastKnown.noteState(books.keys.head, stateOf(books.account));
+    return answer;
+  }
+
+  #needsFunds({ kind, direction }: DecisionRequest): boolean {
+    if (!this.readThrough || this.vault.settings.fundsSource !== "ledger") return false;
+    return kind === "balance_inquiry" || (direction === "debit" && (kind === "authorization" || kind === "ach_debit"));
+  }
+
+  async #decideWithLedger(request: DecisionRequest, id: string, at: Located, visit: Visit): Promise<Answer> {
+    const readThrough = this.readThrough as ReadThrough;
+    const decideNow = (books: Books): Answer => this.#decideIn(books, request, id, at, visit);
+    const isDue = (books: Books): boolean =>
+      readThrough.isDue(books.account, books.context.nowMs) && !firstAnswer(books, request);
+    const answer = await this.vault.open(at.keys, (books) => (isDue(books) ? undefined : decideNow(books)), visit);
+    if (answer) return answer;
+
+    const refresh = await readThrough.refresh(at.keys.account);
+    if (refresh === "failed" && readThrough.ledger.onFailure !== "use_cached")
+      throw new LedgerError("the ledger failed");
+    return this.vault.open(at.keys, decideNow, visit);
+  }
+}
+
+function keysFor({ provider, card, id, transaction = id }: DecisionRequest, keys: AccountKeys): string[] {
+  return [keys.usage(provider, card), keys.transaction(provider, transaction)];
+}

@@ -1,0 +1,119 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { RuleSet } from "../rules/rule-set.ts";
+import { expireHolds } from "./expire-holds.ts";
+import { decisionIdsFrom, uniqueToken } from "./ids.ts";
+import { dueKey, partsOfMember, programKey, SHARD_TAGS, sortableTime, timelineKey } from "./keys.ts";
+import type { SafeObserver } from "./observer.ts";
+import { StoreError } from "./store/store.ts";
+import type { Vault } from "./vault.ts";
+
+const PROGRAM = programKey("identity");
+const ACCOUNTS_AT_ONCE = 50;
+const COUNTERS_AT_ONCE = 200;
+
+/** The store's background work. Every instance does all of it; the commits' guards make that safe. */
+export class Upkeep {
+  readonly #countingSinceMs = new Map<string, number>();
+  readonly #stop = new AbortController();
+  readonly #loops: Promise<void>[] = [];
+  #identity?: string;
+  #registered?: RuleSet;
+
+  constructor(
+    private readonly vault: Vault,
+    private readonly observer: SafeObserver,
+  ) {}
+
+  /** Runs `work` now, and again `everyMs` after each run ends, until {@link Upkeep.stop}. */
+  repeat(task: string, everyMs: number, work: () => Promise<unknown>): void {
+    const { signal } = this.#stop;
+    const loop = async (): Promise<void> => {
+      while (!signal.aborted) {
+        await work().catch((error: unknown) => {
+          // An outage is reported once, by the store.
+          if (!(error instanceof StoreError)) this.observer.noticed({ type: "failed", task, error });
+        });
+        await sleep(everyMs, undefined, { signal, ref: false }).catch(() => {});
+      }
+    };
+    this.#loops.push(loop());
+  }
+
+  async stop(): Promise<void> {
+    this.#stop.abort();
+    await Promise.all(this.#loops);
+  }
+
+  get isStopped(): boolean {
+    return this.#stop.signal.aborted;
+  }
+
+  countingSinceMs(counter: string): number | undefined {
+    return this.#countingSinceMs.get(counter);
+  }
+
+  /** Notices a store that has come back empty, and notes when each new limit began to count. */
+  async checkIn(): Promise<void> {
+    const identity = await this.#putIfAbsent(PROGRAM, { id: uniqueToken() });
+    if (this.#identity !== undefined && this.#identity !== identity.id) {
+      this.observer.noticed({ type: "store_reset" });
+      this.#countingSinceMs.clear();
+      this.#registered = undefined;
+    }
+    this.#identity = identity.id;
+
+    const { rules, clock } = this.vault;
+    if (this.#registered === rules) return;
+    const counters = rules.limits.map(({ spec }) => spec.counter).filter((name) => !this.#countingSinceMs.has(name));
+    const register = async (counter: string): Promise<void> => {
+      const { sinceMs } = await this.#putIfAbsent(programKey("since", counter), { sinceMs: clock() });
+      this.#countingSinceMs.set(counter, sinceMs);
+    };
+    while (counters.length > 0) await Promise.all(counters.splice(0, COUNTERS_AT_ONCE).map(register));
+    this.#registered = rules;
+  }
+
+  /** Releases every hold that is due. Returns how many. */
+  async expireHolds(): Promise<number> {
+    const { lanes, clock } = this.vault;
+    const dueIn = (tag: string): Promise<string[]> =>
+      lanes.range(dueKey(tag), { before: sortableTime(clock() + 1), limit: ACCOUNTS_AT_ONCE }).catch(() => []);
+    const found = await Promise.all(SHARD_TAGS.map(dueIn));
+    let total = 0;
+    for (const [shard, tag] of SHARD_TAGS.entries()) {
+      for (let due = found[shard] ?? []; due.length > 0 && !this.isStopped; due = await dueIn(tag)) {
+        const counts = await Promise.all(due.map((entry) => this.#expireFor(tag, entry)));
+        const count = counts.reduce((sum, released) => sum + released, 0);
+        if (count > 0) this.observer.noticed({ type: "holds_expired", count });
+        total += count;
+      }
+    }
+    return total;
+  }
+
+  /** Drops the ids of decisions that have passed their retention from the shards' indexes. */
+  async trimLog(): Promise<void> {
+    const { lanes, clock, settings } = this.vault;
+    const value = decisionIdsFrom(clock() - settings.decisionRetentionMs);
+    await Promise.all(
+      SHARD_TAGS.map((tag) => lanes.store.commit({ writes: [{ op: "trim", key: timelineKey(tag), value }] })),
+    );
+  }
+
+  #expireFor(tag: string, entry: string): Promise<number> {
+    return this.vault.open(partsOfMember(entry)[0] ?? "", (books) => {
+      books.draft.remove(dueKey(tag), entry);
+      return expireHolds(books);
+    });
+  }
+
+  #putIfAbsent<Record>(key: string, record: Record): Promise<Record> {
+    return this.vault.lanes.run(key, {
+      run(draft) {
+        const known = draft.get<Record>(key);
+        if (known === undefined) draft.put(key, record);
+        return known ?? record;
+      },
+    });
+  }
+}

@@ -1,0 +1,65 @@
+/** The engine's own checks on what it is given, so that no adapter's slip can reach the books. */
+import { InputError } from "../formats/input-error.ts";
+import { currencyCode } from "../formats/iso.ts";
+import { MAX_AMOUNT_MINOR } from "../formats/money.ts";
+import { type DecisionRequest, MAX_ID_BYTES, type Update } from "./model.ts";
+
+const PLAIN_ID = /^[ -~]{1,200}$/;
+
+export function assertId(what: string, id: unknown): void {
+  if (typeof id === "string" && PLAIN_ID.test(id)) return;
+  // Half a surrogate pair is stored as U+FFFD, which would give two different ids one key.
+  if (typeof id !== "string" || id === "" || Buffer.byteLength(id) > MAX_ID_BYTES || /[\p{Cc}\p{Cs}]/u.test(id)) {
+    throw new InputError(`${what} must be text of 1 to ${MAX_ID_BYTES} bytes, without control characters`);
+  }
+}
+
+function assertIdIfGiven(what: string, id: string | undefined): void {
+  if (id !== undefined) assertId(what, id);
+}
+
+function assertAmount(amountMinor: number, minMinor: number): void {
+  if (Number.isInteger(amountMinor) && amountMinor >= minMinor && amountMinor <= MAX_AMOUNT_MINOR) return;
+  throw new InputError(`the amount must be a whole number of minor units from ${minMinor} to ${MAX_AMOUNT_MINOR}`);
+}
+
+function assertCurrency(currency: string): void {
+  if (currencyCode(currency) !== currency) throw new InputError("the currency must be an ISO 4217 code, such as USD");
+}
+
+function assertTime(ms: number | undefined): void {
+  if (ms !== undefined && !(Number.isSafeInteger(ms) && ms >= 0)) throw new InputError("the time cannot be read");
+}
+
+export function assertRequest(request: DecisionRequest): void {
+  assertId("the provider", request.provider);
+  assertId("the request's id", request.id);
+  assertId("the card's id", request.card);
+  assertIdIfGiven("the account's id", request.account);
+  assertIdIfGiven("the transaction's id", request.transaction);
+  assertIdIfGiven("the replaced transaction's id", request.replaces);
+  assertAmount(request.amountMinor, 0);
+  assertCurrency(request.currency);
+  assertTime(request.timeMs);
+  if (request.providerAvailableMinor !== undefined) assertAmount(request.providerAvailableMinor, -MAX_AMOUNT_MINOR);
+}
+
+export function assertUpdate(update: Update): void {
+  assertTime(update.about === "balance" ? update.asOfMs : update.timeMs);
+  if (update.about === "card") assertId("the card's id", update.card);
+  else if (update.about !== "transaction") assertId("the account's id", update.account);
+  if (update.about === "balance") {
+    assertAmount(update.amountMinor, -MAX_AMOUNT_MINOR);
+    assertCurrency(update.currency);
+  }
+  if (update.about !== "transaction") return;
+
+  assertId("the event's id", update.id);
+  assertId("the transaction's id", update.transaction);
+  for (const name of ["card", "account", "replaces", "alias"] as const) assertIdIfGiven(`"${name}"`, update[name]);
+  if (update.currency !== undefined) assertCurrency(update.currency);
+  if (update.amountMinor !== undefined) assertAmount(update.amountMinor, 0);
+  else if (update.type === "advice" || update.type === "snapshot") {
+    throw new InputError(`an event of type ${update.type} needs an amount`);
+  }
+}

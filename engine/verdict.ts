@@ -1,0 +1,173 @@
+/** Turns findings, states and funds into one answer. The strictest wins, so the order of rules never matters. */
+import type { HoldSpec, Scoring } from "../rules/spec.ts";
+import { RULE_REASONS, type RuleReason } from "../rules/vocabulary.ts";
+import { type Ask, type Finding, withoutExempted } from "./findings.ts";
+import { type Contact, type DecisionRequest, movesMoney, type Outcome, type Reason, type State } from "./model.ts";
+
+/** What can be spent, or why that is not known. `Infinity` means that funds are not checked. */
+export type Funds = number | "unknown_account" | "currency_mismatch";
+
+/** Everything that bears on the answer besides the findings. */
+export interface Situation {
+  request: DecisionRequest;
+  ask: Ask;
+  scoring: Scoring;
+  cardState: State;
+  accountState: State;
+  funds: Funds;
+  /** What the transaction holds already, and how much of that is a rule's uplift. */
+  heldMinor: number;
+  slackMinor: number;
+  contact?: Contact;
+}
+
+export interface Verdict {
+  outcome: Outcome;
+  reason: Reason | null;
+  approvedMinor: number;
+  holdMinor?: number;
+  score?: number;
+  tags?: string[];
+  fundingAccount?: string;
+  returnCode?: string;
+  /** The rule that freezes the card. */
+  frozenBy?: string;
+}
+
+/** What the matching rules ask for, taken together. */
+interface Demands {
+  decline?: RuleReason;
+  challenge?: RuleReason;
+  approve?: true;
+  ceiling?: { roomMinor: number; reason: RuleReason };
+  holds?: HoldSpec[];
+  extras: Pick<Verdict, "score" | "tags" | "fundingAccount" | "returnCode" | "frozenBy">;
+}
+
+export function conclude(findings: readonly Finding[], situation: Situation): Verdict {
+  const { request } = situation;
+  const demands = demandsOf(findings, situation);
+  const verdict = { ...demands.extras, ...answerTo(demands, situation) };
+  if (verdict.outcome !== "approve" && verdict.outcome !== "partial") verdict.fundingAccount = undefined;
+  const isReturn = verdict.outcome === "decline" && request.kind.startsWith("ach_");
+  verdict.returnCode = isReturn ? (verdict.returnCode ?? returnCodeFor(verdict.reason, request)) : undefined;
+  return verdict;
+}
+
+function stricter(reason: RuleReason | undefined, other: RuleReason): RuleReason {
+  return reason !== undefined && RULE_REASONS.indexOf(reason) <= RULE_REASONS.indexOf(other) ? reason : other;
+}
+
+function demandsOf(findings: readonly Finding[], { request, scoring }: Situation): Demands {
+  const demands: Demands = { extras: {} };
+  const { extras } = demands;
+  // Oldest first, so that the newest rule has the last word on a return code or a funding account.
+  const matches = withoutExempted(findings)
+    .filter(({ isMatch }) => isMatch)
+    .sort((a, b) => a.rule.age - b.rule.age);
+
+  for (const { rule, reason, roomMinor } of matches) {
+    const { then, id, currency } = rule.spec;
+    if (then.outcome === "approve") demands.approve = true;
+    else if (then.outcome === "challenge") demands.challenge = stricter(demands.challenge, reason);
+    else if (then.outcome && roomMinor !== undefined && request.partialAllowed && !then.freeze) {
+      if (roomMinor < (demands.ceiling?.roomMinor ?? Number.POSITIVE_INFINITY)) demands.ceiling = { roomMinor, reason };
+    } else if (then.outcome) demands.decline = stricter(demands.decline, reason);
+
+    if (then.score !== undefined) extras.score = (extras.score ?? 0) + then.score;
+    if (then.tags) extras.tags = [...new Set([...(extras.tags ?? []), ...then.tags])];
+    if (then.fundingAccount && request.acceptsFundingAccount) extras.fundingAccount = then.fundingAccount;
+    if (then.returnCode) extras.returnCode = then.returnCode;
+    if (then.freeze) extras.frozenBy = id;
+    if (then.hold && (currency === request.currency || then.hold.addBasisPoints !== undefined)) {
+      demands.holds = [...(demands.holds ?? []), then.hold];
+    }
+  }
+  const score = extras.score ?? 0;
+  if (scoring.decline !== undefined && score >= scoring.decline) demands.decline = "suspected_fraud";
+  if (scoring.challenge !== undefined && score >= scoring.challenge) demands.challenge ??= "verification_required";
+  return demands;
+}
+
+type Core = Pick<Verdict, "outcome" | "reason" | "approvedMinor" | "holdMinor">;
+
+const refusal = (reason: Reason): Core => ({ outcome: "decline", reason, approvedMinor: 0 });
+
+function answerTo(demands: Demands, situation: Situation): Core {
+  const { request } = situation;
+  if (request.mustApprove) return { outcome: "approve", reason: null, approvedMinor: request.amountMinor };
+  const barred = barOf(situation) ?? demands.decline;
+  if (barred) return refusal(barred);
+  if (request.floor === "decline") return refusal("provider_declined");
+  if (request.kind === "ach_debit" && !demands.approve) return refusal("not_permitted");
+
+  const funded = fund(demands, situation);
+  return funded.outcome === "decline" ? funded : (challenge(demands, situation) ?? funded);
+}
+
+/** A frozen card can still be refunded: turning the money away would only hurt its holder. */
+function barOf({ request, cardState, accountState }: Situation): Reason | undefined {
+  if (accountState === "closed") return "account_closed";
+  if (cardState === "closed") return "card_closed";
+  if (request.direction === "credit") return undefined;
+  if (accountState === "frozen") return "account_frozen";
+  return cardState === "frozen" ? "card_frozen" : undefined;
+}
+
+function spendableOf({ extras }: Demands, { request, funds }: Situation): Funds {
+  if (request.kind === "balance_inquiry") return funds === "unknown_account" ? funds : Number.POSITIVE_INFINITY;
+  if (!movesMoney(request.kind) || extras.fundingAccount !== undefined) return Number.POSITIVE_INFINITY;
+  if (request.direction === "credit") return funds === "currency_mismatch" ? funds : Number.POSITIVE_INFINITY;
+  return funds;
+}
+
+function fund(demands: Demands, situation: Situation): Core {
+  const { request, ask, slackMinor, heldMinor } = situation;
+  const spendable = spendableOf(demands, situation);
+  if (typeof spendable === "string") return refusal(spendable);
+
+  const fundsRoomMinor = Math.max(0, spendable + slackMinor);
+  const roomMinor = Math.min(fundsRoomMinor, demands.ceiling?.roomMinor ?? fundsRoomMinor);
+  if (ask.extraMinor > roomMinor) {
+    const reason = demands.ceiling && roomMinor < fundsRoomMinor ? demands.ceiling.reason : "insufficient_funds";
+    const approvedMinor = request.amountMinor - (ask.extraMinor - roomMinor);
+    if (!request.partialAllowed || roomMinor === 0 || approvedMinor <= 0) return refusal(reason);
+    return { outcome: "partial", reason, approvedMinor };
+  }
+
+  const approval: Core = { outcome: "approve", reason: null, approvedMinor: request.amountMinor };
+  const totalMinor = ask.subject.amountMinor;
+  if (!demands.holds || totalMinor === 0 || request.singleMessage || request.direction === "credit") return approval;
+  const affordableMinor = heldMinor + spendable;
+  const wanted = demands.holds.map((hold) => ({ required: hold.required, minor: adjusted(hold, totalMinor) }));
+  if (wanted.some(({ required, minor }) => required && minor > affordableMinor)) return refusal("insufficient_funds");
+  const holdMinor = Math.min(affordableMinor, Math.max(...wanted.map(({ minor }) => minor)));
+  return holdMinor > totalMinor ? { ...approval, holdMinor } : approval;
+}
+
+function adjusted({ amountMinor, addMinor, addBasisPoints = 0 }: HoldSpec, totalMinor: number): number {
+  const shareMinor = Number((BigInt(totalMinor) * BigInt(addBasisPoints) + 9_999n) / 10_000n);
+  return amountMinor ?? totalMinor + (addMinor ?? shareMinor);
+}
+
+function challenge(demands: Demands, { request, contact }: Situation): Core | undefined {
+  const isWaived = request.facts.challenge_passed || request.challengeAs === "approve";
+  const reason = (isWaived ? undefined : demands.challenge) ?? (request.floor && "verification_required");
+  if (!reason) return undefined;
+  if (request.challengeAs || request.kind.startsWith("ach_")) return refusal(reason);
+  const methods = [contact?.phone, contact?.email, contact?.app].filter(Boolean).length;
+  if (methods < (request.contact?.needed ?? 0)) return refusal("no_contact_method");
+  return { outcome: "challenge", reason, approvedMinor: 0 };
+}
+
+const RETURN_CODES: Partial<Record<Reason, string>> = {
+  insufficient_funds: "R01",
+  account_closed: "R02",
+  unknown_account: "R03",
+  account_frozen: "R16",
+};
+
+/** The Nacha code for a return that no rule gave one for: else "not authorized", or "credit refused". */
+export function returnCodeFor(reason: Reason | null, { kind }: DecisionRequest): string {
+  return (reason && RETURN_CODES[reason]) ?? (kind === "ach_debit" ? "R10" : "R23");
+}
