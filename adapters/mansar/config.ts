@@ -1,0 +1,23 @@
+import * as v from "valibot";
+import { choice, currency } from "../../formats/schema.ts";
+import { secrets } from "../secrets.ts";
+import { withTiming } from "../timing.ts";
+
+export const mansarSchema = withTiming(
+  { deadlineMs: 2000, canAbstain: false },
+  {
+    secret: secrets,
+    /** The webhook's own secret, where it differs. */
+    events_secret: v.optional(secrets),
+    /** Mansar's messages name no currency. */
+    currency: v.optional(currency, "USD"),
+    on_challenge: v.optional(choice("value", ["decline", "approve"]), "decline"),
+    /** Unverified: what a second call about the same request carries. */
+    amount_change: v.optional(choice("value", ["total", "increase"]), "total"),
+    /** Unverified: whether `mustBeApproved` means that a decline is ignored. */
+    must_be_approved: v.optional(choice("value", ["decide", "approve"]), "decide"),
+    non_card_transactions: v.optional(choice("value", ["ignore", "post"]), "ignore"),
+  },
+);
+
+export type MansarConfig = v.InferOutput<typeof mansarSchema>;

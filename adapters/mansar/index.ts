@@ -1,0 +1,14 @@
+import type { Provider } from "../adapter.ts";
+import { authorizations } from "./authorizations.ts";
+import { type MansarConfig, mansarSchema } from "./config.ts";
+import { events } from "./events.ts";
+import { FACT_NAMES } from "./resource.ts";
+import { simulator } from "./simulator.ts";
+
+export const mansar: Provider<MansarConfig> = {
+  name: "mansar",
+  schema: () => mansarSchema,
+  routes: (config) => [authorizations(config), events(config)],
+  facts: () => ({ authorization: FACT_NAMES }),
+  simulator,
+};

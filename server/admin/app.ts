@@ -1,0 +1,65 @@
+import type { Context, Hono } from "hono";
+import { isSameSecret } from "../../adapters/secrets.ts";
+import { read } from "../../formats/schema.ts";
+import { baseApp } from "../base-app.ts";
+import { MAX_BODY_BYTES, parseJson, readBody } from "../body.ts";
+import type { Config } from "../config.ts";
+import { Gate } from "../gate.ts";
+import { json, problem, tooLarge, tryAgain } from "../respond.ts";
+import type { Services } from "../services.ts";
+import type { Caller, Endpoint } from "./endpoint.ts";
+import { ENDPOINTS } from "./endpoints.ts";
+
+/** The admin API, and the metrics. */
+export function adminApp(services: Services): Hono {
+  const { config, metrics } = services;
+  const app = baseApp(services);
+  const gate = new Gate(config.capacity.admin);
+  app.get(
+    "/metrics",
+    async () =>
+      new Response(await metrics.registry.metrics(), { headers: { "content-type": metrics.registry.contentType } }),
+  );
+
+  for (const endpoint of ENDPOINTS) {
+    app.on(endpoint.method, endpoint.path, (c) => {
+      const caller = callerOf(c.req.header("authorization"), config.admin);
+      if (!caller) {
+        metrics.rejected.inc({ provider: "api", cause: "unauthenticated" });
+        return problem(401, "send the admin token as Authorization: Bearer", { "www-authenticate": "Bearer" });
+      }
+      if (endpoint.isTraffic) return serve(c, endpoint, caller, services);
+      return gate.pass(
+        () => serve(c, endpoint, caller, services),
+        () => tryAgain("too many admin calls are in progress"),
+      );
+    });
+  }
+  return app;
+}
+
+function callerOf(header: string | undefined, { token, tokens = [] }: Config["admin"]): Caller | undefined {
+  const given = /^Bearer +(.+)$/i.exec(header ?? "")?.[1];
+  if (given === undefined) return undefined;
+  const all = [{ name: "admin", token: token ?? [], read_only: false }, ...tokens];
+  const found = all.find((named) => named.token.some((secret) => isSameSecret(given, secret)));
+  return found && { name: found.name, isReadOnly: found.read_only };
+}
+
+async function serve(c: Context, endpoint: Endpoint, caller: Caller, services: Services): Promise<Response> {
+  const arrivedMs = performance.now();
+  const query = endpoint.query && read(endpoint.query, c.req.query());
+  const isChange = endpoint.method !== "GET" && !endpoint.isHarmless?.(query);
+  if (isChange && caller.isReadOnly) return problem(403, `the token "${caller.name}" is read-only`);
+
+  let body: unknown;
+  if (endpoint.body) {
+    const bytes = await readBody(c, MAX_BODY_BYTES);
+    if (!bytes) return tooLarge(MAX_BODY_BYTES);
+    body = read(endpoint.body, bytes.length === 0 ? {} : parseJson(bytes));
+  }
+  const param = (name: string): string => c.req.param(name) ?? "";
+  const result = await endpoint.handle({ param, query, body, caller, arrivedMs }, services);
+  if (result === undefined) return problem(404, "nothing is known by that id");
+  return result instanceof Response ? result : json(result);
+}

@@ -1,0 +1,17 @@
+import { ACCOUNT_ENDPOINTS } from "./accounts.ts";
+import { CARD_ENDPOINTS } from "./cards.ts";
+import { DECISION_ENDPOINTS } from "./decisions.ts";
+import type { Endpoint } from "./endpoint.ts";
+import { PARKED_ENDPOINTS } from "./parked-events.ts";
+import { RULE_ENDPOINTS } from "./rules.ts";
+import { TRAFFIC_ENDPOINTS } from "./traffic.ts";
+
+/** Every route that needs a token. */
+export const ENDPOINTS: readonly Endpoint[] = [
+  ...ACCOUNT_ENDPOINTS,
+  ...CARD_ENDPOINTS,
+  ...TRAFFIC_ENDPOINTS,
+  ...DECISION_ENDPOINTS,
+  ...RULE_ENDPOINTS,
+  ...PARKED_ENDPOINTS,
+];

@@ -1,0 +1,63 @@
+import type { IncomingMessage } from "node:http";
+import type { HttpBindings } from "@hono/node-server";
+import type { Context } from "hono";
+import { InputError } from "../formats/input-error.ts";
+import { exceedsDepth } from "../formats/yaml.ts";
+
+export const MAX_DECISION_BYTES = 128 * 1024;
+export const MAX_BODY_BYTES = 1024 * 1024;
+export const MAX_JSON_DEPTH = 32;
+
+/** Node's own request, when the app is served by Node. Reading from it spares building a web `Request`. */
+export function incomingOf(c: Context): IncomingMessage | undefined {
+  return (c.env as Partial<HttpBindings> | undefined)?.incoming;
+}
+
+/** The raw body, or undefined as soon as it is known to be larger than `maxBytes`. */
+export function readBody(c: Context, maxBytes: number): Promise<Buffer | undefined> {
+  const incoming = incomingOf(c);
+  // An app that mounts ours may have read the body already, and then Hono has it.
+  if (incoming?.readableDidRead)
+    return c.req.arrayBuffer().then((all) => (all.byteLength > maxBytes ? undefined : Buffer.from(all)));
+  if (!incoming) return readStream(c.req.raw.body, maxBytes);
+  if (Number(incoming.headers["content-length"]) > maxBytes) return Promise.resolve(undefined);
+
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let bytes = 0;
+    incoming.on("data", (chunk: Buffer) => {
+      bytes += chunk.length;
+      if (bytes > maxBytes) resolve(undefined);
+      else chunks.push(chunk);
+    });
+    incoming.on("end", () => resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks)));
+    incoming.on("error", () => reject(new InputError("the connection closed before the body was complete")));
+  });
+}
+
+export async function readStream(
+  stream: ReadableStream<Uint8Array> | null,
+  maxBytes: number,
+): Promise<Buffer | undefined> {
+  const chunks: Uint8Array[] = [];
+  let bytes = 0;
+  for await (const chunk of stream ?? []) {
+    bytes += chunk.length;
+    if (bytes > maxBytes) return undefined;
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+/** @throws InputError, which unlike the parser's own error quotes none of the body */
+export function parseJson(body: Buffer): unknown {
+  const text = body.toString();
+  let value: unknown;
+  try {
+    value = JSON.parse(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
+  } catch {
+    throw new InputError("the body is not JSON");
+  }
+  if (exceedsDepth(value, MAX_JSON_DEPTH)) throw new InputError(`the body nests more than ${MAX_JSON_DEPTH} deep`);
+  return value;
+}

@@ -1,0 +1,101 @@
+import { once } from "node:events";
+import { createServer, type Server, type ServerOptions, type ServerResponse } from "node:http";
+import { createServer as createTlsServer } from "node:https";
+import type { AddressInfo } from "node:net";
+import { getRequestListener } from "@hono/node-server";
+import type { Hono } from "hono";
+import type { Address } from "../engine/store/redis-connection.ts";
+import { InputError, messageOf } from "../formats/input-error.ts";
+import type { Config } from "./config.ts";
+import type { Tollgate } from "./tollgate.ts";
+
+export const HTTP_LIMITS = {
+  /** Longer than any common load balancer keeps an idle connection, so that it is never we who close one it is about to use. */
+  keepAliveTimeout: 620_000,
+  headersTimeout: 5000,
+  requestTimeout: 5000,
+  connectionsCheckingInterval: 500,
+  maxHeaderSize: 16 * 1024,
+} as const satisfies ServerOptions;
+
+/** How long a shutdown waits for requests in flight. */
+export const DRAIN_MS = 10_000;
+
+export interface Listening {
+  url: string;
+  adminUrl: string;
+  /** Stops accepting, finishes the requests in flight, and closes the engine. */
+  close(): Promise<void>;
+}
+
+/** Serves the two apps on their configured addresses. */
+export async function listen(tollgate: Tollgate): Promise<Listening> {
+  const { config, health } = tollgate;
+  const servers: Server[] = [];
+  const close = async (): Promise<void> => {
+    health.isDraining = true;
+    await Promise.all(servers.map(drain));
+    await tollgate.close();
+  };
+  const start = (app: Hono, address: Address, tls?: Config["tls"]): Promise<string> => {
+    const server = serverFor(app, tls, () => health.isDraining);
+    server.maxConnections = config.capacity.connections;
+    servers.push(server);
+    return bind(server, address, tls ? "https" : "http");
+  };
+  try {
+    const adminUrl = await start(tollgate.adminApp, config.admin.listen);
+    return { url: await start(tollgate.app, config.listen, config.tls), adminUrl, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+function serverFor(app: Hono, tls: Config["tls"], isDraining: () => boolean): Server {
+  const handle = getRequestListener(app.fetch);
+  const listener: typeof handle = (request, response) => {
+    if (isDraining()) (response as ServerResponse).shouldKeepAlive = false;
+    return handle(request, response);
+  };
+  if (!tls) return createServer(HTTP_LIMITS, listener);
+  // A client certificate is asked for and not insisted on: the routes that need one check it, and others share the port.
+  const mutual = tls.client_ca && { ca: tls.client_ca, requestCert: true, rejectUnauthorized: false };
+  try {
+    return createTlsServer(
+      { ...HTTP_LIMITS, cert: tls.cert, key: tls.key, handshakeTimeout: 5000, ...mutual },
+      listener,
+    );
+  } catch (error) {
+    throw new InputError(`tls: the certificate and key cannot be used: ${messageOf(error)}`);
+  }
+}
+
+async function bind(server: Server, { host, port }: Address, scheme: string): Promise<string> {
+  try {
+    await once(server.listen({ host, port, backlog: 4096 }), "listening");
+  } catch (error) {
+    const isTaken = (error as NodeJS.ErrnoException).code === "EADDRINUSE";
+    throw new InputError(
+      `cannot listen on ${host}:${port}: ${isTaken ? "another program is using that port" : messageOf(error)}`,
+    );
+  }
+  return urlOf({ host, port: (server.address() as AddressInfo).port }, scheme);
+}
+
+/** Where a listener can be reached from its own machine. */
+export function urlOf({ host, port }: Address, scheme = "http"): string {
+  const reachable = host === "0.0.0.0" || host === "::" ? "127.0.0.1" : host;
+  return `${scheme}://${reachable.includes(":") ? `[${reachable}]` : reachable}:${port}`;
+}
+
+async function drain(server: Server): Promise<void> {
+  if (!server.listening) return;
+  const closed = new Promise((resolve) => server.close(resolve));
+  // A connection whose request was in flight at the start goes idle later, and would otherwise stay open.
+  const sweep = setInterval(() => server.closeIdleConnections(), 50);
+  const cutOff = setTimeout(() => server.closeAllConnections(), DRAIN_MS);
+  await closed;
+  clearInterval(sweep);
+  clearTimeout(cutOff);
+}

@@ -1,0 +1,17 @@
+import type { Engine } from "../engine/engine.ts";
+import type { Config } from "./config.ts";
+import type { Intake } from "./intake.ts";
+import type { LiveRules } from "./live-rules.ts";
+import type { Log } from "./log.ts";
+import type { Metrics } from "./metrics.ts";
+
+/** What the routes of both listeners work with. */
+export interface Services {
+  config: Config;
+  engine: Engine;
+  rules: LiveRules;
+  intake: Intake;
+  metrics: Metrics;
+  log: Log;
+  health: { isStoreUp: boolean; isDraining: boolean };
+}

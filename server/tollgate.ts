@@ -1,0 +1,129 @@
+import { join } from "node:path";
+import type { Hono } from "hono";
+import type { DestinationStream } from "pino";
+import { Engine } from "../engine/engine.ts";
+import { RedisStore } from "../engine/store/redis.ts";
+import type { Store } from "../engine/store/store.ts";
+import { loadRulesInBackground } from "../rules/load.ts";
+import { RuleSet } from "../rules/rule-set.ts";
+import { adminApp } from "./admin/app.ts";
+import { type Config, configuredProviders, engineSettings } from "./config.ts";
+import { Intake } from "./intake.ts";
+import { httpLedger } from "./ledger.ts";
+import { fingerprintOfRules, LiveRules } from "./live-rules.ts";
+import { describeError, Log } from "./log.ts";
+import { Metrics } from "./metrics.ts";
+import { observerFor } from "./observe.ts";
+import { openStore } from "./open-store.ts";
+import { providerApp } from "./provider-app.ts";
+import type { Services } from "./services.ts";
+
+/** How long start-up waits for Redis before it serves fallbacks without it. */
+const CONNECT_WAIT_MS = 1500;
+
+export interface TollgateOptions {
+  /** In place of the configured store. */
+  store?: Store;
+  /** In place of standard output. */
+  logSink?: DestinationStream;
+  clock?: () => number;
+}
+
+/** A running engine with its two Hono apps, not yet listening. */
+export interface Tollgate extends Services {
+  /** The providers' routes. */
+  app: Hono;
+  /** The admin API, metrics and console. */
+  adminApp: Hono;
+  close(): Promise<void>;
+}
+
+/**
+ * Loads the rules, opens the store and starts the background work.
+ *
+ * @example
+ * const tollgate = await createTollgate(loadConfig("tollgate.yaml"));
+ * myApp.route("/cards", tollgate.app);
+ */
+export async function createTollgate(config: Config, options: TollgateOptions = {}): Promise<Tollgate> {
+  const log = new Log(config.log.level, options.logSink);
+  const metrics = new Metrics();
+  const health = { isStoreUp: true, isDraining: false };
+  const fingerprint = fingerprintOfRules(config.rules);
+  const rules = RuleSet.compile(await loadRulesInBackground(config.rules));
+  const store = options.store ?? watchedStore(config, { metrics, log, health });
+  const engine = new Engine({
+    store,
+    rules,
+    settings: engineSettings(config),
+    ledger: config.funds.read_through && httpLedger(config.funds.read_through),
+    journal: { folder: join(config.data_dir, "journal"), maxBytes: config.capacity.journal_mib * 1024 ** 2 },
+    maxInFlight: config.capacity.decisions,
+    observer: observerFor(metrics, log),
+    clock: options.clock,
+  });
+  try {
+    const liveRules = new LiveRules(config.rules, fingerprint, engine, metrics, log);
+    const services = {
+      config,
+      engine,
+      rules: liveRules,
+      intake: new Intake(engine, metrics, log),
+      metrics,
+      log,
+      health,
+    };
+    const tollgate = {
+      ...services,
+      app: providerApp(services),
+      adminApp: adminApp(services),
+      close: () => engine.close(),
+    };
+    await awaitStore(store, services);
+    begin(services);
+    return tollgate;
+  } catch (error) {
+    await engine.close();
+    throw error;
+  }
+}
+
+function watchedStore(config: Config, { metrics, log, health }: Pick<Services, "metrics" | "log" | "health">): Store {
+  let serversDown = 0;
+  return openStore(config, {
+    onLatency: (operation, seconds) => metrics.storeSeconds.observe({ operation }, seconds),
+    onAvailability(isUp, cause) {
+      serversDown += isUp ? -1 : 1;
+      health.isStoreUp = serversDown === 0;
+      if (isUp) log.write("info", "the store is back");
+      else log.write("error", "the store is unavailable, so requests get their fallback", { cause });
+    },
+  });
+}
+
+/** Waits a moment for the store, so that the first request meets the rules made through the API too. */
+async function awaitStore(store: Store, { rules, log }: Services): Promise<void> {
+  try {
+    if (store instanceof RedisStore) await store.connected(CONNECT_WAIT_MS);
+    await rules.sync();
+  } catch (error) {
+    log.write("error", "starting without the store", { error: describeError(error) });
+  }
+  // Not every Redis user may ask for INFO, and the warnings are only advice.
+  if (store instanceof RedisStore)
+    for (const warning of await store.warnings().catch(() => [])) log.write("warn", warning);
+}
+
+function begin({ config, engine, rules, metrics, log, health }: Services): void {
+  engine.start();
+  rules.watch();
+  engine.upkeep.repeat("parked-count", 2000, async () => metrics.parked.set(await engine.parked.count()));
+  metrics.follow(metrics.storeUp, () => Number(health.isStoreUp));
+  metrics.follow(metrics.backlog, () => engine.standIn.backlog);
+  metrics.follow(metrics.journalOk, () => Number(engine.standIn.isDependable));
+  metrics.follow(metrics.inFlight, () => engine.inFlight);
+  const listener = { asksForClientCertificate: config.tls?.client_ca !== undefined };
+  for (const { provider, settings } of configuredProviders(config)) {
+    for (const warning of provider.warnings?.(settings, listener) ?? []) log.write("warn", warning);
+  }
+}
