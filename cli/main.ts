@@ -5,13 +5,16 @@ import { StoreError } from "../engine/store/store.ts";
 import { InputError } from "../formats/input-error.ts";
 import { checkCommand } from "./check.ts";
 import { EXIT } from "./exit.ts";
+import { exportCommand } from "./export.ts";
+import { importCommand } from "./import.ts";
 import { initCommand } from "./init.ts";
+import { loadCommand } from "./load.ts";
 import { sendCommand } from "./send.ts";
 import { serveCommand } from "./serve.ts";
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
 
-const COMMANDS = [initCommand, serveCommand, sendCommand, checkCommand];
+const COMMANDS = [initCommand, serveCommand, sendCommand, loadCommand, checkCommand, importCommand, exportCommand];
 
 const program = new Command("tollgate")
   .description("Decides card authorizations from YAML rules and cached balances, inside each processor's deadline.")

@@ -1,10 +1,19 @@
 import { existsSync } from "node:fs";
 import { Command } from "commander";
+import type { Config } from "../server/config.ts";
 import { loadConfig } from "../server/config-file.ts";
 import { listen } from "../server/listen.ts";
+import { Log } from "../server/log.ts";
 import { createTollgate } from "../server/tollgate.ts";
+import { isWorker, leave, reportReady, type Supervised, shareMetrics, supervise } from "../server/workers.ts";
 import { configOption } from "./configured.ts";
+import { EXIT } from "./exit.ts";
 import { initialize, whatToTry } from "./init.ts";
+
+interface ServeOptions {
+  config: string;
+  init?: boolean;
+}
 
 export function serveCommand(): Command {
   return new Command("serve")
@@ -14,24 +23,50 @@ export function serveCommand(): Command {
     )
     .addOption(configOption())
     .option("--init", "first run init if there is no configuration, and print what to try")
-    .action(serve);
+    .action((options: ServeOptions) => serve(options).finally(leave));
 }
 
-async function serve(options: { config: string; init?: boolean }): Promise<void> {
-  if (options.init && !existsSync(options.config)) await initialize(options.config);
-  const tollgate = await createTollgate(loadConfig(options.config));
-  const { log, metrics, rules, engine, config } = tollgate;
-  metrics.includeProcess();
-  const { url, adminUrl, close } = await listen(tollgate);
+async function serve(options: ServeOptions): Promise<void> {
+  let running: Supervised | undefined;
+  // These come first: a signal during start-up would otherwise kill the process.
+  process.on("SIGHUP", () => running?.reload());
+  const stopped = new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
 
-  process.on("SIGHUP", () => void rules.reload());
-  const stopped = new Promise((resolve) => process.once("SIGTERM", resolve).once("SIGINT", resolve));
-  const store = config.store ? "redis" : "embedded";
-  log.write("info", "listening", { url, admin_url: adminUrl, store, rules_version: engine.rules.version });
-  if (options.init)
-    console.error(`\nTollgate is answering on ${url}, with its admin API on ${adminUrl}.\n${whatToTry()}`);
+  if (options.init && !existsSync(options.config)) await initialize(options.config);
+  const config = loadConfig(options.config);
+  const log = new Log(config.log.level);
+  running = config.workers > 1 && !isWorker ? await supervise(config.workers, log) : await serveHere(config, log);
+  if (!running) {
+    process.exitCode = EXIT.failed;
+    return;
+  }
+  const { ready } = running;
+  if (isWorker) reportReady(ready);
+  else log.write("info", "listening", { ...ready, workers: config.workers });
+  if (options.init && !isWorker) {
+    console.error(
+      `\nTollgate is answering on ${ready.url}. The console is at ${ready.admin_url}/console, and its token is in .env.\n${whatToTry()}`,
+    );
+  }
 
   await stopped;
-  log.write("info", "stopping");
-  await close();
+  if (!isWorker) log.write("info", "stopping");
+  await running.stop();
+}
+
+async function serveHere(config: Config, log: Log): Promise<Supervised> {
+  const tollgate = await createTollgate(config, { log });
+  tollgate.metrics.includeProcess();
+  if (isWorker) shareMetrics(tollgate.metrics);
+  const { url, adminUrl, close } = await listen(tollgate);
+  return {
+    ready: {
+      url,
+      admin_url: adminUrl,
+      store: config.store ? "redis" : "embedded",
+      rules_version: tollgate.engine.rules.version,
+    },
+    reload: () => void tollgate.reload(),
+    stop: close,
+  };
 }

@@ -148,7 +148,11 @@ export function configSchema(context: ConfigContext) {
     }),
     holds: section({ expire_after: v.optional(spanMs, "7d"), by_mcc: v.optional(holdLives, {}) }),
     retention: section({ decisions: v.optional(spanMs, "7d"), transactions: v.optional(spanMs, "45d") }),
-    log: section({ level: v.optional(choice("level", ["debug", "info", "warn", "error", "silent"]), "info") }),
+    log: section({
+      level: v.optional(choice("level", ["debug", "info", "warn", "error", "silent"]), "info"),
+      decisions_file: v.optional(path),
+    }),
+    workers: v.optional(integer(1, 128), 1),
     capacity: section({
       decisions: v.optional(integer(1, 100_000), DEFAULT_MAX_IN_FLIGHT),
       events: v.optional(integer(1, 10_000), 64),

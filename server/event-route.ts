@@ -34,8 +34,9 @@ export function eventHandler(provider: string, route: EventRoute, services: Serv
     }
   }
 
-  function shed(): Receipt {
+  async function shed(): Promise<Receipt> {
     noteRejection(services, provider, route, "overload");
+    await services.tarpit.hold();
     return "retry";
   }
 

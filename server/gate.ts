@@ -5,7 +5,7 @@ export class Gate {
   constructor(private readonly capacity: number) {}
 
   /** Runs `work` if there is room, and else `refuse`, at once. */
-  async pass<Result>(work: () => Promise<Result>, refuse: () => Result): Promise<Result> {
+  async pass<Result>(work: () => Promise<Result>, refuse: () => Result | Promise<Result>): Promise<Result> {
     if (this.#inside >= this.capacity) return refuse();
     this.#inside++;
     try {

@@ -11,7 +11,7 @@ export async function admit(
   c: Context,
   route: Route,
   maxBytes: number,
-  { config, engine }: Services,
+  { config, engine, tarpit }: Services,
 ): Promise<Inbound | "too_large" | "unauthenticated"> {
   const body = await readBody(c, maxBytes);
   if (!body) return "too_large";
@@ -25,11 +25,12 @@ export async function admit(
   };
   try {
     const verdict = route.authenticate(inbound);
-    return verdict === true || (await verdict) ? inbound : "unauthenticated";
+    if (verdict === true || (await verdict)) return inbound;
   } catch {
     // Whatever a malformed credential does to a verifier, it is a failed signature and never a fallback.
-    return "unauthenticated";
   }
+  await tarpit.hold();
+  return "unauthenticated";
 }
 
 export function noteRejection(

@@ -64,9 +64,23 @@ export class Metrics {
   readonly journalOk = this.#gauge("stand_in_journal_ok", "0 while the journal is full or its disk is failing.");
   readonly replayed = this.#counter("stand_in_replayed_total", "Stand-in answers replayed into the store.");
   readonly inFlight = this.#gauge("decisions_in_flight", "Decisions in progress.");
+  readonly decisionLinesLost = this.#counter(
+    "decision_file_lost_total",
+    "Decisions that could not be written to the file.",
+  );
   readonly failures = this.#counter("errors_total", "Unexpected failures.", "task");
 
   readonly #ruleLabels = new Set<string>();
+
+  /** What `/metrics` answers. With several workers it is replaced by their sum. */
+  scrape: () => Promise<string> = () => this.registry.metrics();
+
+  constructor() {
+    // Workers' series are added up, except for these, which describe what the workers share.
+    for (const gauge of [this.deadlineSeconds, this.rulesInfo, this.rulesLoaded, this.parked])
+      Object.assign(gauge, { aggregator: "max" });
+    for (const gauge of [this.reloadOk, this.storeUp, this.journalOk]) Object.assign(gauge, { aggregator: "min" });
+  }
 
   /** Adds the process's memory, CPU and event-loop delay. */
   includeProcess(): void {

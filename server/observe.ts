@@ -1,18 +1,27 @@
 import type { Notice, Observer } from "../engine/observer.ts";
+import { DecisionFile } from "./decision-file.ts";
 import { describeError, type Log } from "./log.ts";
 import type { Metrics } from "./metrics.ts";
 
 /** Turns what the engine reports into metrics and log lines. */
-export function observerFor(metrics: Metrics, log: Log): Required<Observer> {
+export function observerFor(metrics: Metrics, log: Log, file: DecisionFile | undefined): Required<Observer> {
   return {
     decided(decision) {
       metrics.countDecision(decision);
+      file?.write(decision);
       if (!decision.fallback) return;
       const { id, provider, outcome, fallback_cause: cause } = decision;
       log.throttled("warn", "answered with the fallback", { route: provider, cause, outcome, decision: id });
     },
     noticed: (notice) => record(notice, metrics, log),
   };
+}
+
+export function decisionFileAt(path: string, metrics: Metrics, log: Log): DecisionFile {
+  return new DecisionFile(path, (lines, cause) => {
+    metrics.decisionLinesLost.inc(lines);
+    log.throttled("error", "decisions could not be written to their file", { error: describeError(cause) });
+  });
 }
 
 function record(notice: Notice, metrics: Metrics, log: Log): void {

@@ -11,9 +11,9 @@ export function problem(status: number, detail: string, headers: Record<string, 
   return json(body, status, { "content-type": "application/problem+json", ...headers });
 }
 
-/** The rest of the body is not read, so the connection cannot be used again. */
+/** The connection is not closed at once: a sender that is still writing would get a reset instead of this. */
 export function tooLarge(maxBytes: number): Response {
-  return problem(413, `the body is larger than ${maxBytes} bytes`, { connection: "close" });
+  return problem(413, `the body is larger than ${maxBytes} bytes`);
 }
 
 export function tryAgain(detail: string): Response {

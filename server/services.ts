@@ -4,6 +4,7 @@ import type { Intake } from "./intake.ts";
 import type { LiveRules } from "./live-rules.ts";
 import type { Log } from "./log.ts";
 import type { Metrics } from "./metrics.ts";
+import type { Tarpit } from "./tarpit.ts";
 
 /** What the routes of both listeners work with. */
 export interface Services {
@@ -13,5 +14,6 @@ export interface Services {
   intake: Intake;
   metrics: Metrics;
   log: Log;
+  tarpit: Tarpit;
   health: { isStoreUp: boolean; isDraining: boolean };
 }

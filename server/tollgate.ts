@@ -13,10 +13,11 @@ import { httpLedger } from "./ledger.ts";
 import { fingerprintOfRules, LiveRules } from "./live-rules.ts";
 import { describeError, Log } from "./log.ts";
 import { Metrics } from "./metrics.ts";
-import { observerFor } from "./observe.ts";
+import { decisionFileAt, observerFor } from "./observe.ts";
 import { openStore } from "./open-store.ts";
 import { providerApp } from "./provider-app.ts";
 import type { Services } from "./services.ts";
+import { Tarpit } from "./tarpit.ts";
 
 /** How long start-up waits for Redis before it serves fallbacks without it. */
 const CONNECT_WAIT_MS = 1500;
@@ -26,6 +27,8 @@ export interface TollgateOptions {
   store?: Store;
   /** In place of standard output. */
   logSink?: DestinationStream;
+  /** In place of one made from the configuration and `logSink`. */
+  log?: Log;
   clock?: () => number;
 }
 
@@ -35,6 +38,8 @@ export interface Tollgate extends Services {
   app: Hono;
   /** The admin API, metrics and console. */
   adminApp: Hono;
+  /** Reads the rule files again, and reopens the decision file. Resolves to whether the rules were taken. */
+  reload(): Promise<boolean>;
   close(): Promise<void>;
 }
 
@@ -46,12 +51,14 @@ export interface Tollgate extends Services {
  * myApp.route("/cards", tollgate.app);
  */
 export async function createTollgate(config: Config, options: TollgateOptions = {}): Promise<Tollgate> {
-  const log = new Log(config.log.level, options.logSink);
+  const log = options.log ?? new Log(config.log.level, options.logSink);
   const metrics = new Metrics();
   const health = { isStoreUp: true, isDraining: false };
   const fingerprint = fingerprintOfRules(config.rules);
   const rules = RuleSet.compile(await loadRulesInBackground(config.rules));
   const store = options.store ?? watchedStore(config, { metrics, log, health });
+  const file =
+    config.log.decisions_file === undefined ? undefined : decisionFileAt(config.log.decisions_file, metrics, log);
   const engine = new Engine({
     store,
     rules,
@@ -59,9 +66,12 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
     ledger: config.funds.read_through && httpLedger(config.funds.read_through),
     journal: { folder: join(config.data_dir, "journal"), maxBytes: config.capacity.journal_mib * 1024 ** 2 },
     maxInFlight: config.capacity.decisions,
-    observer: observerFor(metrics, log),
+    observer: observerFor(metrics, log, file),
     clock: options.clock,
   });
+  const close = async (): Promise<void> => {
+    await Promise.all([engine.close(), file?.close()]);
+  };
   try {
     const liveRules = new LiveRules(config.rules, fingerprint, engine, metrics, log);
     const services = {
@@ -72,18 +82,24 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
       metrics,
       log,
       health,
+      tarpit: new Tarpit(),
+    };
+    const reload = (): Promise<boolean> => {
+      file?.reopen();
+      return liveRules.reload();
     };
     const tollgate = {
       ...services,
       app: providerApp(services),
       adminApp: adminApp(services),
-      close: () => engine.close(),
+      reload,
+      close,
     };
     await awaitStore(store, services);
     begin(services);
     return tollgate;
   } catch (error) {
-    await engine.close();
+    await close();
     throw error;
   }
 }
