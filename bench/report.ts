@@ -1,0 +1,47 @@
+/** A figure beside its target. */
+export interface Finding {
+  measure: string;
+  target: string;
+  result: string;
+  isMet: boolean;
+}
+
+export interface Mode {
+  rounds: number;
+  /** Requests in each round at full speed. */
+  requests: number;
+  steadySeconds: number;
+}
+
+/** One part of the benchmark. It prints its own table, and returns its findings. */
+export type Section = (mode: Mode) => Promise<Finding[]>;
+
+export const whole = (value: number): string => Math.round(value).toLocaleString("en-US");
+
+export function atMost(measure: string, ratio: number, limit: number): Finding {
+  return { measure, target: `at most ${limit}×`, result: `${ratio.toFixed(2)}×`, isMet: ratio <= limit };
+}
+
+/** Prints a Markdown table, aligned so that it also reads in a terminal. */
+export function printTable(header: readonly string[], rows: readonly (readonly string[])[]): void {
+  const widths = header.map((title, column) =>
+    Math.max(3, title.length, ...rows.map((row) => row[column]?.length ?? 0)),
+  );
+  const line = (cells: readonly string[]): string =>
+    `| ${cells.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join(" | ")} |`;
+  console.log(["", line(header), line(widths.map((width) => "-".repeat(width))), ...rows.map(line), ""].join("\n"));
+}
+
+/** Starts things one after another, and stops them all whatever `work` does. */
+export async function using<Thing extends { stop(): Promise<void> }, Result>(
+  starts: readonly (() => Promise<Thing>)[],
+  work: (things: Thing[]) => Promise<Result>,
+): Promise<Result> {
+  const things: Thing[] = [];
+  try {
+    for (const start of starts) things.push(await start());
+    return await work(things);
+  } finally {
+    await Promise.all(things.map((thing) => thing.stop()));
+  }
+}

@@ -1,0 +1,115 @@
+/** What a decision costs at full speed: against the alternatives, and as rules, cards and holds grow. */
+import { writeFileSync } from "node:fs";
+import { chartOf } from "../chart.ts";
+import { type Contestant, startRival, startTollgate, TEN_THOUSAND } from "../contestant.ts";
+import { atMost, type Finding, type Mode, printTable, using, whole } from "../report.ts";
+import { inTurns, type Saturation, saturate } from "../saturate.ts";
+
+type Row = Saturation & { name: string };
+
+/** A slow contestant gets fewer requests, so that it takes about as long as the others. */
+const SHARES: Readonly<Record<string, number>> = { "zen-engine stack": 0.5, "json-rules-engine stack": 0.25 };
+
+async function race<const Starts extends readonly (() => Promise<Contestant>)[]>(
+  starts: Starts,
+  { rounds, requests }: Mode,
+): Promise<{ [At in keyof Starts]: Row }> {
+  const rows = await using(starts, async (contestants) => {
+    const run = (contestant: Contestant): Promise<Saturation> =>
+      saturate(contestant, requests * (SHARES[contestant.name] ?? 1));
+    console.error("  warming up");
+    for (const contestant of contestants) await run(contestant);
+    return (await inTurns(contestants, rounds, run)).map((result, at) => ({
+      ...result,
+      name: contestants[at]?.name ?? "",
+    }));
+  });
+  printTable(
+    ["", "CPU per decision", "Server", "Redis", "Decisions/s", "p50", "p99"],
+    rows.map(({ name, cpuMicros, serverMicros, redisMicros, perSecond, p50Ms, p99Ms }) => [
+      name,
+      ...[cpuMicros, serverMicros, redisMicros].map((micros) => `${whole(micros)} µs`),
+      whole(perSecond),
+      `${p50Ms} ms`,
+      `${p99Ms} ms`,
+    ]),
+  );
+  return rows as { [At in keyof Starts]: Row };
+}
+
+export async function alternatives(mode: Mode, chartFile?: string): Promise<Finding[]> {
+  const rows = await race(
+    [
+      () => startRival("Floor", "floor"),
+      () => startTollgate("Tollgate on Redis"),
+      () => startTollgate("Tollgate, embedded store", { isEmbedded: true }),
+      () => startRival("zen-engine stack", "zen"),
+      () => startRival("json-rules-engine stack", "json-rules"),
+    ],
+    mode,
+  );
+  if (chartFile !== undefined) writeFileSync(chartFile, chartOf(rows));
+  const [floor, tollgate, , zen, jsonRules] = rows;
+  return [
+    atMost("CPU per decision against the floor", tollgate.cpuMicros / floor.cpuMicros, 1.8),
+    atLeastHalf("Throughput against the floor", tollgate.perSecond / floor.perSecond),
+    atMost("CPU against the zen-engine stack", tollgate.cpuMicros / zen.cpuMicros, 0.4),
+    atMost("CPU against the json-rules-engine stack", tollgate.cpuMicros / jsonRules.cpuMicros, 0.2),
+  ];
+}
+
+export async function rules(mode: Mode): Promise<Finding[]> {
+  const [fifty, many, list] = await race(
+    [
+      () => startTollgate("50 rules"),
+      () => startTollgate("10,000 more rules", { bulk: "rules" }),
+      () => startTollgate("A 100,000-entry list", { bulk: "list" }),
+    ],
+    mode,
+  );
+  return [
+    atMost("CPU with 10,000 merchant and MCC rules, against 50", many.cpuMicros / fifty.cpuMicros, 1.3),
+    atMost("CPU with a 100,000-entry list, against 50 rules", list.cpuMicros / fifty.cpuMicros, 1.3),
+  ];
+}
+
+export async function cards(mode: Mode): Promise<Finding[]> {
+  const [few, many] = await race(
+    [() => startTollgate("10,000 cards"), () => startTollgate("1,000,000 cards", { population: { cards: 1_000_000 } })],
+    mode,
+  );
+  return [atMost("CPU with 1,000,000 cards, against 10,000", many.cpuMicros / few.cpuMicros, 1.2)];
+}
+
+export async function accounts(mode: Mode): Promise<Finding[]> {
+  const population = { ...TEN_THOUSAND, isOneAccount: true };
+  const [fresh, laden] = await race(
+    [
+      () => startTollgate("A new account, with 100 cards", { population: { cards: 100, isOneAccount: true } }),
+      () => startTollgate("10,000 cards and 100,000 holds", { population, holds: 100_000 }),
+    ],
+    mode,
+  );
+  const [spread, hot] = await race(
+    [
+      () => startTollgate("Two instances, spread traffic", { instances: 2 }),
+      () => startTollgate("Two instances, one account", { population, instances: 2 }),
+    ],
+    mode,
+  );
+  return [
+    atMost(
+      "CPU on an account with 10,000 cards and 100,000 holds, against a new one",
+      laden.cpuMicros / fresh.cpuMicros,
+      1.3,
+    ),
+    atLeastHalf(
+      "Throughput on one account over two instances, against spread traffic",
+      hot.perSecond / spread.perSecond,
+    ),
+  ];
+}
+
+function atLeastHalf(measure: string, ratio: number): Finding {
+  return { measure, target: "at least 0.5×", result: `${ratio.toFixed(2)}×`, isMet: ratio >= 0.5 };
+}
