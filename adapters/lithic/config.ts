@@ -1,0 +1,83 @@
+import * as v from "valibot";
+import { InputError, quote } from "../../formats/input-error.ts";
+import { countryCode } from "../../formats/iso.ts";
+import { choice, currency, flag, mapping, oneOrMore, parsedBy, scalar, text } from "../../formats/schema.ts";
+import { withTiming } from "../timing.ts";
+import { keyOf } from "./signature.ts";
+
+/** Node decodes any text as base64, at worst to an empty key, with which anyone could sign. */
+const secret = oneOrMore(
+  scalar((written) => {
+    if (/^[\w+/-]+={0,2}$/.test(written) && keyOf(written).length > 0) return written;
+    throw new InputError('expected the secret as Lithic gives it: base64, with or without "whsec_" before it');
+  }),
+);
+
+const country = scalar((written) => {
+  const code = countryCode(written);
+  if (code === undefined) throw new InputError(`${quote(written)} is not an ISO 3166 country, such as US or USA`);
+  return code;
+});
+
+const challenging = {
+  /** Whether Lithic has challenges turned on for the program. */
+  challenges: v.optional(flag, true),
+  /** What a rule's challenge becomes where Lithic cannot make one. */
+  on_challenge: v.optional(choice("value", ["decline", "approve"]), "decline"),
+};
+
+/** The last is none of Lithic's own results. It declines on any such word, and records `CUSTOM_ASA_RESULT`. */
+const GENERIC_DECLINES = [
+  "UNAUTHORIZED_MERCHANT",
+  "INSUFFICIENT_FUNDS",
+  "CARD_PAUSED",
+  "VELOCITY_EXCEEDED",
+  "SUSPECTED_FRAUD",
+  "DECLINED",
+] as const;
+
+const authorization = withTiming(
+  // Lithic waits 6 s, but advises 3 s because an acquirer may give up sooner.
+  { deadlineMs: 3000, canAbstain: false },
+  {
+    secret,
+    ...challenging,
+    /** What to say of an address that the merchant sent and Lithic had nothing to compare with. */
+    unchecked_avs: v.optional(choice("value", ["fail", "match"]), "fail"),
+    generic_decline: v.optional(choice("result", GENERIC_DECLINES), "UNAUTHORIZED_MERCHANT"),
+  },
+);
+
+const tokenization = withTiming(
+  { deadlineMs: 2500, canAbstain: true, hasAmounts: false },
+  { secret, app_name: v.optional(text) },
+);
+
+const threeDs = withTiming({ deadlineMs: 1000, canAbstain: true }, { secret, ...challenging });
+
+export const lithicSchema = v.pipe(
+  mapping({
+    authorization: v.optional(authorization),
+    tokenization: v.optional(tokenization),
+    three_ds: v.optional(threeDs),
+    events: v.optional(mapping({ secret })),
+    /** The cards' billing currency, for messages that name none. */
+    currency: v.optional(currency, "USD"),
+    /** Where the cards are issued, for the fact `international`. */
+    country: v.optional(country, "US"),
+    /** Unverified: what a second authorization under one token carries. */
+    amount_change: v.optional(choice("value", ["total", "increase"]), "total"),
+  }),
+  parsedBy((config) => {
+    if (config.authorization || config.tokenization || config.three_ds || config.events) return config;
+    throw new InputError("give at least one of authorization, tokenization, three_ds and events, each with its secret");
+  }),
+);
+
+export type LithicConfig = v.InferOutput<typeof lithicSchema>;
+export type AuthorizationSettings = v.InferOutput<typeof authorization>;
+export type TokenizationSettings = v.InferOutput<typeof tokenization>;
+export type ThreeDsSettings = v.InferOutput<typeof threeDs>;
+
+/** The settings that say how to read any of Lithic's messages. */
+export type Program = Pick<LithicConfig, "currency" | "country" | "amount_change">;
