@@ -1,0 +1,67 @@
+/**
+ * Galileo gives every message about a purchase a new `auth_id`, and names the one before it. Both APIs report the
+ * same links, so both build their events here: with the same ids, whichever comes second is a duplicate.
+ */
+import type { TransactionEvent } from "../../engine/model.ts";
+import type { Facts } from "../../rules/request-facts.ts";
+
+export interface Link {
+  prn: string;
+  card: string | undefined;
+  authId: string;
+  originalId: string | undefined;
+  isCredit: boolean;
+  currency: string;
+  timeMs: number | undefined;
+  facts: Facts;
+}
+
+export const accountOf = (prn: string): string => `galileo:${prn}`;
+
+/**
+ * An `auth_id` is unique only within a subnetwork, which the two APIs name differently, so that cannot be in the key.
+ * The account number can. It keeps ids apart when thousands of cards are linked to one balance.
+ */
+export const transactionOf = (prn: string, authId: string): string => `${prn}:${authId}`;
+
+/** The link whose hold this one takes over. A credit may name the purchase it refunds, and takes nothing from it. */
+export function predecessorOf({ prn, originalId, isCredit }: Link): string | undefined {
+  return originalId === undefined || isCredit ? undefined : transactionOf(prn, originalId);
+}
+
+export function eventOf(
+  { prn, card, authId, currency, timeMs, facts }: Link,
+  details: Pick<TransactionEvent, "type"> & Partial<TransactionEvent>,
+): TransactionEvent {
+  return {
+    about: "transaction",
+    provider: "galileo",
+    id: `${details.type}:${authId}`,
+    transaction: transactionOf(prn, authId),
+    card,
+    account: accountOf(prn),
+    currency,
+    timeMs,
+    facts,
+    ...details,
+  };
+}
+
+/** An approval, an increment or a completion. The amount is the new total. */
+export function authorized(link: Link, amountMinor: number): TransactionEvent {
+  const replaces = predecessorOf(link);
+  return eventOf(link, { type: "advice", id: link.authId, amountMinor, credit: link.isCredit, replaces });
+}
+
+export function reversed(link: Link, amountMinor: number | undefined): TransactionEvent {
+  const { prn, authId, originalId = authId } = link;
+  return eventOf(link, {
+    type: "reversal",
+    id: authId,
+    transaction: transactionOf(prn, originalId),
+    alias: transactionOf(prn, authId),
+    amountMinor,
+    // A link's total never changes. Without a time, no later-stamped report of that total can undo this release.
+    timeMs: undefined,
+  });
+}

@@ -1,0 +1,126 @@
+/** What each type of event means for the books. */
+import type { State, Update } from "../../engine/model.ts";
+import { translate } from "../wire.ts";
+import { isStatement, readStatement } from "./authorizations.ts";
+import { type GalileoEvent, OTYPE } from "./event.ts";
+import { Fields } from "./fields.ts";
+import { accountOf, authorized, eventOf, predecessorOf, reversed, transactionOf } from "./link.ts";
+
+/** Statuses before activation are left out: the event that ends them may never be sent, and Galileo declines anyway. */
+const STATUSES: Readonly<Record<string, State>> = {
+  N: "active",
+  D: "frozen",
+  L: "closed",
+  S: "closed",
+  C: "closed",
+  Z: "closed",
+};
+
+/** Money that moves off the card networks: the field that numbers it, and its direction where the type settles that. */
+const MOVEMENTS: Readonly<Record<string, { idField: string; sign?: string }>> = {
+  pmt: { idField: "pmt_id", sign: "+" },
+  adj: { idField: "adj_id" },
+  billpay: { idField: "adj_id", sign: "-" },
+  fee: { idField: "fee_id", sign: "-" },
+  fee_reversal: { idField: "fee_id", sign: "+" },
+};
+
+/** The type `auth` covers approvals and increments (`BAUT`), and completions, stand-ins and reversals (`AAAU`). */
+function authorization(event: GalileoEvent): Update[] {
+  const { otype, sign, amountMinor } = event;
+  const link = event.link();
+  if (otype === OTYPE.reversal) return [reversed(link, amountMinor)];
+  const isNotice = event.text("msg_id") === "AAAU" || event.text("amti") !== undefined;
+  // Address checks and tokenizations have no amount.
+  if (amountMinor === undefined) return isNotice ? [] : event.missing("amount");
+  if (link.originalId === undefined) return amountMinor === 0 ? [] : [authorized(link, amountMinor)];
+  if (!isNotice || otype === OTYPE.completion || (sign === "-" && !link.isCredit)) {
+    return [authorized(link, amountMinor)];
+  }
+  // A reversal may keep the otype of what it reverses. With no otype or sign it could as well be a completion, and
+  // a wrong guess would shut out the Auth API's report of it, which is never in doubt.
+  return otype === undefined && sign === undefined ? [] : [reversed(link, amountMinor)];
+}
+
+function settlement(event: GalileoEvent): Update[] {
+  const id = `setl:${event.identity}`;
+  const link = event.link(event.id("auth_id") ?? id);
+  const amountMinor = event.amountMinor ?? event.missing("amount");
+  // On ATM networks a withdrawal and its reversal both settle.
+  if (link.isCredit || event.otype === OTYPE.reversal || event.sign === "+") {
+    return [eventOf(link, { type: "refund", id, amountMinor })];
+  }
+  // After a partial clearing, Galileo keeps the rest of the hold under a new id.
+  const rest = event.id("bookkeeping_auth_id");
+  const alias = rest && transactionOf(link.prn, rest);
+  return [eventOf(link, { type: "clearing", id, amountMinor, final: !rest, alias, replaces: predecessorOf(link) })];
+}
+
+function denial(event: GalileoEvent): Update[] {
+  return event.id("auth_id") === undefined ? [] : [eventOf(event.link(), { type: "decline" })];
+}
+
+/** Galileo did not hear our answer. If it approved by itself, its `auth` event places the hold. */
+function timeout(event: GalileoEvent): Update[] {
+  const missed = missedMessage(event);
+  if (isStatement(missed)) return readStatement(missed, event.config, event.arrivedMs).updates;
+  if (missed.text("auth_type") !== undefined || event.id("auth_id") === undefined) return denial(event);
+  // It may have been a reversal, whose id stands for the purchase's. The amount keeps that approval from being voided.
+  const link = event.link();
+  return [eventOf(link, { type: "decline", id: `timeout:${link.authId}`, amountMinor: event.amountMinor })];
+}
+
+function missedMessage(event: GalileoEvent): Fields {
+  try {
+    return new Fields(JSON.parse(event.text("auth_api_request") ?? "{}"));
+  } catch {
+    return new Fields({});
+  }
+}
+
+/** It names no card, so that no limit counts it. */
+function movement(event: GalileoEvent): Update[] {
+  const kind = translate(MOVEMENTS, event.type);
+  if (!kind || event.config.non_card_transactions === "ignore") return [];
+  const isDebit = (kind.sign ?? event.sign) === "-";
+  const link = event.link(`${event.type}:${event.id(kind.idField, "source_id") ?? event.identity}`);
+  const amountMinor = event.amountMinor ?? event.missing("amount");
+  return [eventOf(link, { type: isDebit ? "clearing" : "refund", amountMinor, final: true, card: undefined })];
+}
+
+function cardState({ card, timeMs, config }: GalileoEvent, state: State | undefined): Update[] {
+  if (card === undefined || state === undefined || config.states === "ignore") return [];
+  return [{ about: "card", provider: "galileo", card, state, timeMs }];
+}
+
+function accountState(event: GalileoEvent, state: State | undefined): Update[] {
+  if (state === undefined || event.config.states === "ignore") return [];
+  return [{ about: "account", account: accountOf(event.prn), state, timeMs: event.timeMs }];
+}
+
+export function updatesOf(event: GalileoEvent): Update[] {
+  switch (event.type) {
+    case "auth":
+      return authorization(event);
+    case "setl":
+      return settlement(event);
+    case "auth_exp":
+      // This releases what is left, whatever its amount says. `auth_exp_reversal` only balances Galileo's own rows.
+      return [eventOf(event.link(), { type: "expiry", timeMs: undefined })];
+    case "auth_fallback":
+    case "auth_api_timeout":
+      return timeout(event);
+    case "frozen":
+    case "bulk_frozen":
+      // No event tells when a freeze runs out, so one with an end is left to Galileo's own decline.
+      return cardState(event, event.text("freeze_end_date") === undefined ? "frozen" : undefined);
+    case "unfrozen":
+      return cardState(event, "active");
+    case "card_status_change":
+      return cardState(event, translate(STATUSES, event.text("new_status")));
+    case "account_status_change":
+      return accountState(event, translate(STATUSES, event.text("new_status")));
+    default:
+      return event.type.startsWith("denied_auth") ? denial(event) : movement(event);
+  }
+}
