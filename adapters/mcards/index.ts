@@ -1,0 +1,21 @@
+import type { Provider } from "../adapter.ts";
+import { type McardsConfig, mcardsSchema } from "./config.ts";
+import { EVENT_ROUTES, eventRoute } from "./events.ts";
+import { DEFAULT_REPLIES } from "./replies.ts";
+import { REQUEST_TYPES, requestRoute } from "./requests.ts";
+import { simulator } from "./simulator.ts";
+
+export const mcards: Provider<McardsConfig> = {
+  name: "mcards",
+  schema: () => mcardsSchema,
+  routes: (config) => [
+    ...REQUEST_TYPES.map((type) => requestRoute(type, config)),
+    ...EVENT_ROUTES.map((name) => eventRoute(name, config)),
+  ],
+  facts: ({ mapping }) => ({ authorization: mapping.facts.names, balance_inquiry: mapping.facts.names }),
+  simulator,
+  warnings: ({ mapping }) =>
+    mapping.replies.decline === DEFAULT_REPLIES.decline
+      ? ["mcards: the default replies are unverified, and mCards may not read a decline as one. Set mapping.replies"]
+      : [],
+};
