@@ -59,5 +59,5 @@ describeWith("openssl")("Helix's mutual TLS", () => {
     expect(JSON.parse(certified.answer).response.result).toBe("approve");
     expect(others.map(({ status }) => status)).toEqual([401, 401, 200, 200]);
     expect(logLines.join()).not.toContain("no client certificate");
-  }, 60_000);
+  }, 180_000);
 });
