@@ -1,5 +1,10 @@
 import type { Provider } from "./adapter.ts";
+import { alviere } from "./alviere/index.ts";
+import { galileo } from "./galileo/index.ts";
+import { helix } from "./helix/index.ts";
+import { lithic } from "./lithic/index.ts";
 import { mansar } from "./mansar/index.ts";
+import { mcards } from "./mcards/index.ts";
 
 /** Every provider. A new one is a folder beside this file and a line here. */
-export const PROVIDERS: readonly Provider[] = [mansar];
+export const PROVIDERS: readonly Provider[] = [mansar, helix, mcards, lithic, galileo, alviere];

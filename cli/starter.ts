@@ -18,6 +18,27 @@ providers:
   mansar:
     secret: \${MANSAR_SECRET}
     fallback: decline # or approve, or { approve_up_to: 50.00, card_total: 200.00 }
+  helix:
+    public_key: helix.pem # replace it with the key that Helix gives you
+    demo_private_key: helix-demo.key # only for "tollgate send". Remove it before going live
+    signature_header: X-Signature
+    algorithm: RS256
+    deadline_ms: 1500 # from your contract
+    fallback: abstain
+    relay_token: \${HELIX_RELAY_TOKEN} # for your relay of Helix's event queue
+  mcards:
+    secret: \${MCARDS_SECRET}
+    fallback: decline
+  lithic: # each responder has its own secret. Leave out those you do not enrol
+    authorization: { secret: "\${LITHIC_ASA_SECRET}", fallback: decline }
+    tokenization: { secret: "\${LITHIC_TOKENIZATION_SECRET}", fallback: abstain }
+    three_ds: { secret: "\${LITHIC_3DS_SECRET}", fallback: abstain }
+    events: { secret: "\${LITHIC_EVENTS_SECRET}" }
+  galileo:
+    secret: \${GALILEO_SECRET}
+    fallback: abstain # Galileo's own verdict stands
+  alviere:
+    secret: \${ALVIERE_SECRET}
 `;
 
 export const STARTER_RULES: string = `version: 1

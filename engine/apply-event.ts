@@ -26,7 +26,7 @@ export function applyEvent(books: Books, event: TransactionEvent, card: CardReco
   }
   const currency = currencyOf(books, event, known);
   const entry = entryOf(books, event, known);
-  const like = isWorthSeeking(event, known) ? findLike(books, event, id) : undefined;
+  const like = isWorthSeeking(books, event, known) ? findLike(books, event, id) : undefined;
   const predecessors = [event.replaces, event.like?.role === "predecessor" ? like : undefined];
 
   books.amend(provider, id, (transaction) => {
@@ -90,9 +90,12 @@ function entryOf(books: Books, event: TransactionEvent, known: TransactionRecord
   };
 }
 
-function isWorthSeeking({ like, replaces }: TransactionEvent, known: TransactionRecord | undefined): boolean {
+function isWorthSeeking(books: Books, event: TransactionEvent, known: TransactionRecord | undefined): boolean {
+  const { like, replaces, provider } = event;
   if (!like || known?.replacedBy !== undefined) return false;
   if (like.role === "successor") return standingEntries(known?.entries ?? []).length === 0;
+  const isKnown = (id: string | undefined): boolean => !!id && !!books.transaction(provider, id)?.entries.length;
+  if (like.ifUnknown) return ![replaces, ...(known?.replaces ?? [])].some(isKnown);
   return like.again === true || (replaces ?? known?.replaces) === undefined;
 }
 

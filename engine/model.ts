@@ -162,6 +162,8 @@ export interface Likeness {
   role: "predecessor" | "successor";
   /** Look even if this transaction names, or has already taken over from, another. */
   again?: boolean;
+  /** `replaces` is a guess, so look whenever nothing is known of the transactions that this one names. */
+  ifUnknown?: boolean;
 }
 
 /**
