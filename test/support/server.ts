@@ -43,7 +43,7 @@ async function replyOf(response: Response) {
 export function clientOf(url: string, adminUrl: string, config: Config) {
   const post = async (path: string, body: string | Buffer, headers: Record<string, string> = {}) =>
     replyOf(await fetch(url + path, { method: "POST", body, headers }));
-  const admin = async (method: string, path: string, body?: unknown, token = ADMIN_TOKEN) =>
+  const admin = async (method: string, path: string, body?: unknown, token = config.admin.token?.[0] ?? ADMIN_TOKEN) =>
     replyOf(
       await fetch(adminUrl + path, {
         method,
@@ -63,7 +63,7 @@ export function clientOf(url: string, adminUrl: string, config: Config) {
       const sample = sampleOf({ ...changes, type: changes.type ?? Object.keys(simulator.messages)[0] });
       const { path, body, headers } = await simulator.compose(config.providers[name], sample);
       const reply = await post(path, body, headers);
-      return { ...reply, sample, outcome: simulator.outcomeOf(reply.body) };
+      return { ...reply, path, sample, outcome: simulator.outcomeOf(reply.body) };
     },
     fund: (account: string, amount_minor: number, currency = "USD") =>
       admin("PUT", `/v1/accounts/${encodeURIComponent(account)}/balance`, { amount_minor, currency }),
