@@ -29,7 +29,7 @@ export interface Endpoint<Query = unknown, Body = unknown> {
   body?: Schema<Body>;
   /** Whether a call that is not a GET nevertheless changes nothing, so that a read-only token may make it. */
   isHarmless?(query: Query): boolean;
-  /** Card traffic, not administration: the engine bounds it itself. */
+  /** Card traffic, not administration: the engine bounds it itself, and it stays out of the record of changes. */
   isTraffic?: true;
   /** Returns a value to send as JSON, or a `Response`. Undefined is a 404. */
   handle(call: Call<Query, Body>, services: Services): Promise<unknown>;
