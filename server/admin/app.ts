@@ -4,13 +4,15 @@ import { read } from "../../formats/schema.ts";
 import { baseApp } from "../base-app.ts";
 import { MAX_BODY_BYTES, parseJson, readBody } from "../body.ts";
 import type { Config } from "../config.ts";
+import { serveConsole } from "../console/serve.ts";
 import { Gate } from "../gate.ts";
 import { json, problem, tooLarge, tryAgain } from "../respond.ts";
 import type { Services } from "../services.ts";
+import { recordChange } from "./audit.ts";
 import type { Caller, Endpoint } from "./endpoint.ts";
 import { ENDPOINTS } from "./endpoints.ts";
 
-/** The admin API, and the metrics. */
+/** The admin API, the metrics and the console. */
 export function adminApp(services: Services): Hono {
   const { config, metrics } = services;
   const app = baseApp(services);
@@ -20,6 +22,7 @@ export function adminApp(services: Services): Hono {
     async () =>
       new Response(await metrics.registry.metrics(), { headers: { "content-type": metrics.registry.contentType } }),
   );
+  serveConsole(app);
 
   for (const endpoint of ENDPOINTS) {
     app.on(endpoint.method, endpoint.path, (c) => {
@@ -61,5 +64,8 @@ async function serve(c: Context, endpoint: Endpoint, caller: Caller, services: S
   const param = (name: string): string => c.req.param(name) ?? "";
   const result = await endpoint.handle({ param, query, body, caller, arrivedMs }, services);
   if (result === undefined) return problem(404, "nothing is known by that id");
-  return result instanceof Response ? result : json(result);
+  const response = result instanceof Response ? result : json(result);
+  if (isChange && !endpoint.isTraffic && response.ok)
+    await recordChange({ endpoint, caller, params: c.req.param(), body, response }, services);
+  return response;
 }
