@@ -43,7 +43,7 @@ const ACCOUNTS = 40;
 const CARDS_PER_ACCOUNT = 2;
 const CARDS = ACCOUNTS * CARDS_PER_ACCOUNT;
 
-/** An attack begins at this second of every cycle, on cards of its own. */
+/** An attack begins at this second of every cycle, each time on other cards. */
 const ATTACK = { cycleSeconds: 300, fromSecond: 170, seconds: 40, cards: 6, perSecond: 4 };
 
 type Merchant = [name: string, mcc: string, country: string, isOnline: boolean, maxMinor: number, weight: number];
