@@ -4,9 +4,11 @@ COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts
 COPY . .
 # The image holds exactly what the npm package does. Packing builds it.
+# Pruning spares the compiler, 36 MB, because valibot names it as an optional peer.
 RUN npm pack \
   && tar -xzf tollgate-*.tgz \
   && npm prune --omit=dev --ignore-scripts \
+  && rm -rf node_modules/typescript node_modules/@typescript node_modules/.bin/tsc \
   && mv node_modules package/
 
 FROM node:26-slim

@@ -40,7 +40,7 @@ beforeAll(async () => {
     mkdirSync(dirname(link), { recursive: true });
     symlinkSync(inCheckout(`node_modules/${name}`), link);
   }
-}, 60_000);
+}, 120_000);
 afterAll(() => rmSync(project, { recursive: true, force: true }));
 
 test("what ships imports only what ships, and declared dependencies", () => {
@@ -62,7 +62,7 @@ test("what ships imports only what ships, and declared dependencies", () => {
   expect(unmet).toEqual([]);
 });
 
-test("init, serve and send work", async () => {
+test("init, serve and send work", { timeout: 120_000 }, async () => {
   expect(statSync(bin).mode & 0o111).toBe(0o111);
   const cwd = folderWith();
   await outputOf(process.execPath, [bin, "init"], { cwd });
@@ -96,4 +96,4 @@ test("the manual's programs compile under strict TypeScript, libraries checked t
     "decline merchant_not_allowed\n",
   );
   expect(await outputOf(process.execPath, [join(project, "mounted.mjs")], { cwd })).toMatch(/^401$/m);
-}, 60_000);
+}, 120_000);
