@@ -4,6 +4,7 @@ import { Command, CommanderError } from "commander";
 import { StoreError } from "../engine/store/store.ts";
 import { InputError } from "../formats/input-error.ts";
 import { checkCommand } from "./check.ts";
+import { demoCommand } from "./demo.ts";
 import { EXIT } from "./exit.ts";
 import { exportCommand } from "./export.ts";
 import { importCommand } from "./import.ts";
@@ -14,7 +15,16 @@ import { serveCommand } from "./serve.ts";
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
 
-const COMMANDS = [initCommand, serveCommand, sendCommand, loadCommand, checkCommand, importCommand, exportCommand];
+const COMMANDS = [
+  initCommand,
+  serveCommand,
+  sendCommand,
+  loadCommand,
+  checkCommand,
+  importCommand,
+  exportCommand,
+  demoCommand,
+];
 
 const program = new Command("tollgate")
   .description("Decides card authorizations from YAML rules and cached balances, inside each processor's deadline.")

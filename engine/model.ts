@@ -88,7 +88,8 @@ export interface RuleMatch {
   };
 }
 
-export type FallbackCause = "deadline" | "store" | "overload" | "ledger" | "error";
+export const FALLBACK_CAUSES = ["deadline", "store", "overload", "ledger", "error"] as const;
+export type FallbackCause = (typeof FALLBACK_CAUSES)[number];
 
 /** An answer and its explanation. This is also the stored record and the admin API's JSON. */
 export interface Decision {
@@ -237,7 +238,8 @@ export interface BalancePush {
 export type Update = TransactionEvent | CardEvent | AccountEvent | BalancePush;
 
 /** `stale` is an update older than what is already known. */
-export type UpdateResult = "applied" | "duplicate" | "stale";
+export const UPDATE_RESULTS = ["applied", "duplicate", "stale"] as const;
+export type UpdateResult = (typeof UPDATE_RESULTS)[number];
 
 /** Sizes are bounded by the store's key length and by what a provider really sends. */
 export const MAX_ID_BYTES = 200;

@@ -2,9 +2,10 @@ import type { TLSSocket } from "node:tls";
 import type { Context } from "hono";
 import type { Inbound, Route } from "../adapters/adapter.ts";
 import { incomingOf, readBody } from "./body.ts";
+import type { REJECTIONS } from "./metrics.ts";
 import type { Services } from "./services.ts";
 
-export type Rejection = "unauthenticated" | "too_large" | "unreadable" | "overload";
+export type Rejection = (typeof REJECTIONS)[number];
 
 /** Reads a provider's request and checks its credentials. Nothing has parsed the body when this returns. */
 export async function admit(

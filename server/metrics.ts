@@ -1,8 +1,11 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
-import type { Decision } from "../engine/model.ts";
+import { type Decision, FALLBACK_CAUSES } from "../engine/model.ts";
+import { KINDS } from "../rules/vocabulary.ts";
 
 /** Rules past this many share the label `_other`. Every other label comes from a fixed list. */
 export const MAX_RULE_LABELS = 1000;
+
+export const REJECTIONS = ["unauthenticated", "too_large", "unreadable", "overload"] as const;
 
 const ANSWER_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 6];
 const STORE_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 3];
@@ -80,6 +83,13 @@ export class Metrics {
     for (const gauge of [this.deadlineSeconds, this.rulesInfo, this.rulesLoaded, this.parked])
       Object.assign(gauge, { aggregator: "max" });
     for (const gauge of [this.reloadOk, this.storeUp, this.journalOk]) Object.assign(gauge, { aggregator: "min" });
+  }
+
+  /** Starts the series that alerts watch at 0. One that first appears at 1 shows no `increase()`. */
+  expectProvider(provider: string): void {
+    for (const cause of FALLBACK_CAUSES) this.fallbacks.inc({ provider, cause }, 0);
+    for (const cause of REJECTIONS) this.rejected.inc({ provider, cause }, 0);
+    for (const kind of KINDS) this.decisions.inc({ provider, kind, outcome: "decline", reason: "unknown_account" }, 0);
   }
 
   /** Adds the process's memory, CPU and event-loop delay. */

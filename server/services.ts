@@ -1,4 +1,5 @@
 import type { Engine } from "../engine/engine.ts";
+import type { Statistics } from "./admin/statistics.ts";
 import type { Config } from "./config.ts";
 import type { Intake } from "./intake.ts";
 import type { LiveRules } from "./live-rules.ts";
@@ -13,6 +14,7 @@ export interface Services {
   rules: LiveRules;
   intake: Intake;
   metrics: Metrics;
+  statistics: Statistics;
   log: Log;
   tarpit: Tarpit;
   health: { isStoreUp: boolean; isDraining: boolean };

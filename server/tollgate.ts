@@ -7,6 +7,7 @@ import type { Store } from "../engine/store/store.ts";
 import { loadRulesInBackground } from "../rules/load.ts";
 import { RuleSet } from "../rules/rule-set.ts";
 import { adminApp } from "./admin/app.ts";
+import { Statistics } from "./admin/statistics.ts";
 import { type Config, configuredProviders, engineSettings } from "./config.ts";
 import { Intake } from "./intake.ts";
 import { httpLedger } from "./ledger.ts";
@@ -82,6 +83,7 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
       metrics,
       log,
       health,
+      statistics: new Statistics(engine, metrics, config.admin.deadline_ms),
       tarpit: new Tarpit(),
     };
     const reload = (): Promise<boolean> => {
@@ -130,16 +132,20 @@ async function awaitStore(store: Store, { rules, log }: Services): Promise<void>
     for (const warning of await store.warnings().catch(() => [])) log.write("warn", warning);
 }
 
-function begin({ config, engine, rules, metrics, log, health }: Services): void {
+function begin({ config, engine, rules, metrics, statistics, log, health }: Services): void {
   engine.start();
   rules.watch();
+  statistics.watch();
   engine.upkeep.repeat("parked-count", 2000, async () => metrics.parked.set(await engine.parked.count()));
   metrics.follow(metrics.storeUp, () => Number(health.isStoreUp));
   metrics.follow(metrics.backlog, () => engine.standIn.backlog);
   metrics.follow(metrics.journalOk, () => Number(engine.standIn.isDependable));
   metrics.follow(metrics.inFlight, () => engine.inFlight);
+  metrics.expectProvider("api");
+  metrics.deadlineSeconds.set({ provider: "api", route: "/v1/decisions" }, config.admin.deadline_ms / 1000);
   const listener = { asksForClientCertificate: config.tls?.client_ca !== undefined };
   for (const { provider, settings } of configuredProviders(config)) {
+    metrics.expectProvider(provider.name);
     for (const warning of provider.warnings?.(settings, listener) ?? []) log.write("warn", warning);
   }
 }

@@ -11,6 +11,7 @@ import type { Services } from "../services.ts";
 import { recordChange } from "./audit.ts";
 import type { Caller, Endpoint } from "./endpoint.ts";
 import { ENDPOINTS } from "./endpoints.ts";
+import { openApiDocument } from "./openapi.ts";
 
 /** The admin API, the metrics and the console. */
 export function adminApp(services: Services): Hono {
@@ -19,10 +20,11 @@ export function adminApp(services: Services): Hono {
   const gate = new Gate(config.capacity.admin);
   app.get(
     "/metrics",
-    async () =>
-      new Response(await metrics.registry.metrics(), { headers: { "content-type": metrics.registry.contentType } }),
+    async () => new Response(await metrics.scrape(), { headers: { "content-type": metrics.registry.contentType } }),
   );
   serveConsole(app);
+
+  app.get("/openapi.json", () => json(openApiDocument(ENDPOINTS)));
 
   for (const endpoint of ENDPOINTS) {
     app.on(endpoint.method, endpoint.path, (c) => {

@@ -1,5 +1,7 @@
 import { ACCOUNT_ENDPOINTS } from "./accounts.ts";
+import { AUDIT_ENDPOINTS } from "./audit.ts";
 import { CARD_ENDPOINTS } from "./cards.ts";
+import { CONSOLE_ENDPOINTS } from "./console.ts";
 import { DECISION_ENDPOINTS } from "./decisions.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { PARKED_ENDPOINTS } from "./parked-events.ts";
@@ -14,4 +16,6 @@ export const ENDPOINTS: readonly Endpoint[] = [
   ...DECISION_ENDPOINTS,
   ...RULE_ENDPOINTS,
   ...PARKED_ENDPOINTS,
+  ...AUDIT_ENDPOINTS,
+  ...CONSOLE_ENDPOINTS,
 ];

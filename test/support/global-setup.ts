@@ -1,6 +1,6 @@
 import { spawnSync } from "node:child_process";
 
-const PROGRAMS = ["redis-server", "openssl"];
+const PROGRAMS = ["redis-server", "openssl", "chromium", "prometheus", "promtool"];
 
 export default function checkPrograms() {
   const missing = PROGRAMS.filter((name) => spawnSync(name, ["--version"]).error);
