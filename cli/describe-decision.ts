@@ -1,10 +1,12 @@
 import type { Decision, RuleMatch } from "../engine/model.ts";
 import { formatMinor } from "../formats/money.ts";
 
+type Money = (amountMinor: number, currency?: string) => string;
+
 /** A decision in words, a line for each thing that bore on it. */
 export function describeDecision(decision: Decision): string[] {
   const { outcome, reason, account, currency, shadow } = decision;
-  const money = (amountMinor: number): string => `${formatMinor(amountMinor, currency)} ${currency}`;
+  const money: Money = (amountMinor, code = currency) => `${formatMinor(amountMinor, code)} ${code}`;
   const lines = [
     `${outcome}${decision.approved_minor > 0 ? ` ${money(decision.approved_minor)}` : ""}${reason ? `: ${reason}` : ""}`,
     decision.fallback && `the fallback answered (${decision.fallback_cause})`,
@@ -20,14 +22,16 @@ export function describeDecision(decision: Decision): string[] {
   return lines.filter((line) => typeof line === "string");
 }
 
-function describeMatch({ id, mode, action, values, limit }: RuleMatch, money: (amountMinor: number) => string): string {
+function describeMatch({ id, mode, action, values, limit }: RuleMatch, money: Money): string {
   const evidence = Object.entries(values).map(([name, value]) =>
     name.endsWith("_minor")
       ? `${name.replace(/_minor$/, "")} ${money(value as number)}`
       : `${name} ${JSON.stringify(value)}`,
   );
   if (limit?.amount_minor !== undefined)
-    evidence.push(`${money(limit.used_minor ?? 0)} used of ${money(limit.amount_minor)}`);
+    evidence.push(
+      `${money(limit.used_minor ?? 0, limit.currency)} used of ${money(limit.amount_minor, limit.currency)}`,
+    );
   if (limit?.count !== undefined) evidence.push(`${limit.used_count} used of ${limit.count}`);
   const window = limit ? ` per ${limit.per} per ${limit.window}` : "";
   return `${mode === "shadow" ? "shadow rule" : "rule"} ${id} (${action}): ${evidence.join(", ") || "always"}${window}`;

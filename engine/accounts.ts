@@ -1,9 +1,10 @@
+import type { Books } from "./books.ts";
 import { lapse } from "./expire-holds.ts";
-import { AccountKeys } from "./keys.ts";
+import { AccountKeys, cardKey, partsOfMember } from "./keys.ts";
 import type { LastKnown } from "./last-known.ts";
 import type { AccountEvent, BalancePush, State, UpdateResult } from "./model.ts";
 import { pushBalance } from "./push-balance.ts";
-import { type AccountRecord, stateOf } from "./records.ts";
+import { type AccountRecord, type CardRecord, type CardUsage, stateOf } from "./records.ts";
 import { noteProgramState, noteProviderState } from "./standing.ts";
 import { assertId } from "./validate.ts";
 import type { Vault } from "./vault.ts";
@@ -11,11 +12,13 @@ import {
   type AccountPage,
   type AccountView,
   type FundsView,
+  MAX_LISTED,
   type TransactionView,
   viewAccount,
   viewFunds,
   viewTransaction,
 } from "./views.ts";
+import { usageElsewhere } from "./whole-card.ts";
 
 /** What to change on an account. A field left out stays as it is. */
 export interface AccountChange {
@@ -34,18 +37,20 @@ export class Accounts {
   ) {}
 
   /** Undefined for an account of which nothing is known but, at most, that it was declined. */
-  get(id: string, page: AccountPage = {}): Promise<AccountView | undefined> {
+  async get(id: string, page: AccountPage = {}): Promise<AccountView | undefined> {
     assertId("the account's id", id);
-    return this.vault.open(
-      id,
-      (books) => {
-        const isKnown = Object.keys(books.account).length > 0;
-        const isInUse =
-          books.context.settings.fundsSource !== "ledger" && books.draft.get(books.keys.head) !== undefined;
-        return isKnown || isInUse ? viewAccount(books, page, this.countingSince) : undefined;
-      },
-      { isRehearsal: true },
-    );
+    const keys = new AccountKeys(id);
+    const usages = await this.#usagesElsewhere(keys, page);
+    const surroundings = {
+      since: this.countingSince,
+      elsewhere: (provider: string, card: string) => usages.get(cardKey(provider, card)),
+    };
+    const view = (books: Books): AccountView | undefined => {
+      const isKnown = Object.keys(books.account).length > 0;
+      const isInUse = books.context.settings.fundsSource !== "ledger" && books.draft.get(keys.head) !== undefined;
+      return isKnown || isInUse ? viewAccount(books, page, surroundings) : undefined;
+    };
+    return this.vault.open(keys, view, { isRehearsal: true });
   }
 
   /** The balance and state alone, which cost one read. */
@@ -98,6 +103,19 @@ export class Accounts {
       lapse(books, provider, id);
       return true;
     });
+  }
+
+  async #usagesElsewhere(keys: AccountKeys, page: AccountPage): Promise<Map<string, CardUsage | undefined>> {
+    const { lanes } = this.vault;
+    const listed = await lanes.range(keys.cards, { after: page.cards, limit: MAX_LISTED });
+    const usages = listed.map(partsOfMember).map(async ([provider = "", card = ""]) => {
+      const key = cardKey(provider, card);
+      return [
+        key,
+        await usageElsewhere(lanes, provider, card, await lanes.get<CardRecord>(key), keys.account),
+      ] as const;
+    });
+    return new Map(await Promise.all(usages));
   }
 
   async #edit(id: string, isAboutState: boolean, edit: (account: AccountRecord) => boolean): Promise<boolean> {

@@ -2,10 +2,11 @@
 import { InputError } from "../formats/input-error.ts";
 import { DAY_MS } from "../formats/time.ts";
 import { type Books, MAX_ENTRIES_PER_TRANSACTION } from "./books.ts";
+import { answerTo, isAnswer, isCreditTransaction, latestMsOf, standingEntries } from "./entries.ts";
 import { chargesFor, type Finding, keepingCount } from "./findings.ts";
 import { findLike } from "./likeness.ts";
+import { noteAlias, takeOver } from "./links.ts";
 import type { TransactionEvent, UpdateResult } from "./model.ts";
-import { answerTo, isAnswer, isCreditTransaction, latestMsOf, standingEntries } from "./position.ts";
 import type { CardRecord, ReportEntry, TransactionRecord } from "./records.ts";
 import { subjectOf } from "./situation.ts";
 
@@ -27,7 +28,10 @@ export function applyEvent(books: Books, event: TransactionEvent, card: CardReco
   const currency = currencyOf(books, event, known);
   const entry = entryOf(books, event, known);
   const like = isWorthSeeking(books, event, known) ? findLike(books, event, id) : undefined;
-  const predecessors = [event.replaces, event.like?.role === "predecessor" ? like : undefined];
+  // A clearing ends the hold wherever in the chain that now is.
+  const named =
+    event.type === "clearing" && event.replaces !== undefined ? books.latest(provider, event.replaces) : event.replaces;
+  const predecessors = [named, event.like?.role === "predecessor" ? like : undefined];
 
   books.amend(provider, id, (transaction) => {
     transaction.entries = [...transaction.entries, entry];
@@ -41,11 +45,7 @@ export function applyEvent(books: Books, event: TransactionEvent, card: CardReco
   if (like !== undefined && event.like?.role === "successor") {
     books.amend(provider, like, (successor) => takeOver(books, provider, like, successor, id));
   }
-  if (event.alias !== undefined && event.alias !== id && !books.transaction(provider, event.alias)) {
-    books.amend(provider, event.alias, (alias) => {
-      alias.sameAs = id;
-    });
-  }
+  if (event.alias !== undefined) noteAlias(books, provider, event.alias, id);
   return "applied";
 }
 
@@ -97,26 +97,6 @@ function isWorthSeeking(books: Books, event: TransactionEvent, known: Transactio
   const isKnown = (id: string | undefined): boolean => !!id && !!books.transaction(provider, id)?.entries.length;
   if (like.ifUnknown) return ![replaces, ...(known?.replaces ?? [])].some(isKnown);
   return like.again === true || (replaces ?? known?.replaces) === undefined;
-}
-
-/** The successor goes on counting in the buckets that the authorization chose, with its uplift and its funding. */
-function takeOver(books: Books, provider: string, id: string, successor: TransactionRecord, from: string): void {
-  const chain = books.chain(provider, from);
-  const earlierId = chain.at(-1) as string;
-  // A link that another has taken over from is settled. Following it could turn a late event on its own successor.
-  if (chain.length > 1 || earlierId === id || successor.replaces?.includes(earlierId)) return;
-  if (books.chain(provider, id).includes(earlierId)) return;
-
-  const earlier = books.transaction(provider, earlierId);
-  successor.replaces = [...(successor.replaces ?? []), earlierId];
-  successor.card ??= earlier?.card;
-  successor.mcc ??= earlier?.mcc;
-  successor.merchant ??= earlier?.merchant;
-  if (!earlier?.charges || earlier.chargedBy || (successor.charges && !successor.chargedBy)) return;
-  successor.charges = earlier.charges;
-  successor.chargedBy = undefined;
-  successor.uplift = earlier.uplift;
-  successor.fundedBy = earlier.fundedBy;
 }
 
 /**

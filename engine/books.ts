@@ -2,8 +2,10 @@ import { DAY_MS } from "../formats/time.ts";
 import type { RuleSet } from "../rules/rule-set.ts";
 import { addToTally } from "../rules/tally.ts";
 import type { Draft } from "./draft.ts";
+import { standingEntries } from "./entries.ts";
 import { type AccountKeys, dueKey, member, sortableTime } from "./keys.ts";
-import { type Position, type Posting, positionOf, standingEntries } from "./position.ts";
+import { type Position, positionOf } from "./position.ts";
+import type { Posting } from "./postings.ts";
 import {
   type AccountRecord,
   type CardUsage,
@@ -136,7 +138,8 @@ export class Books {
 
     const { nowMs, settings } = this.context;
     const [was, is] = [positionOf(before), positionOf(after)];
-    if (is.heldMinor === 0) after.expiresMs = undefined;
+    // An approval that another account funds holds nothing here, but must still expire and give its limits back.
+    if (is.heldMinor === 0 && (after.fundedBy === undefined || is.openMinor === 0)) after.expiresMs = undefined;
     else after.expiresMs ??= nowMs + holdLifeMs(settings, after.mcc);
 
     this.#hold(provider, id, before, after, was, is);
@@ -147,7 +150,7 @@ export class Books {
     this.#charge(provider, before, was, -1);
     this.#charge(provider, after, is, 1);
     // An open hold's record has no expiry: the sweep must find it, however late that runs.
-    this.draft.put(key, after, is.heldMinor > 0 ? undefined : settings.transactionRetentionMs);
+    this.draft.put(key, after, after.expiresMs === undefined ? settings.transactionRetentionMs : undefined);
     return after;
   }
 
@@ -190,9 +193,10 @@ export class Books {
   #charge(provider: string, { card, charges }: TransactionRecord, position: Position, sign: 1 | -1): void {
     if (!charges || (!position.counts && position.refundedMinor === 0)) return;
     for (const charge of charges) {
-      const [, , flags, fromMinor = 0] = charge;
+      const [counter, , flags, fromMinor = 0] = charge;
       const isSpend = (flags & CHARGE_REFUNDS_ONLY) === 0;
-      const untilMinor = charges.find(([, , , from = 0]) => from > fromMinor)?.[3] ?? position.usedMinor;
+      const untilMinor =
+        charges.find(([name, , , from = 0]) => name === counter && from > fromMinor)?.[3] ?? position.usedMinor;
       const spentMinor = isSpend ? Math.max(0, Math.min(position.usedMinor, untilMinor) - fromMinor) : 0;
       const refundedMinor = fromMinor === 0 && flags & CHARGE_LESS_REFUNDS ? position.refundedMinor : 0;
       const count = isSpend && fromMinor === 0 && position.counts ? sign : 0;

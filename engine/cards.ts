@@ -7,6 +7,7 @@ import { type CardRecord, type CardUsage, cardStateOf, stateOf } from "./records
 import { noteProgramState, noteProviderState } from "./standing.ts";
 import { assertId } from "./validate.ts";
 import type { Vault } from "./vault.ts";
+import { usageElsewhere, wholeUsage } from "./whole-card.ts";
 
 /** What to change on a card. A field left out stays as it is, and null clears one. */
 export interface CardChange {
@@ -48,7 +49,8 @@ export class Cards {
     assertId("the card's id", id);
     const record = await this.vault.lanes.get<CardRecord>(cardKey(provider, id));
     const account = currentAccountOf(provider, id, record);
-    const usage = await this.vault.lanes.get<CardUsage>(new AccountKeys(account).usage(provider, id));
+    const own = await this.vault.lanes.get<CardUsage>(new AccountKeys(account).usage(provider, id));
+    const usage = wholeUsage(own, await usageElsewhere(this.vault.lanes, provider, id, record, account));
     if (!record && !usage) return undefined;
     const state = cardStateOf(record, usage);
     const locks = Object.entries(usage?.locks ?? {}).filter(([, lock]) => lock.unlocks === (record?.unlocks ?? 0));
@@ -70,7 +72,7 @@ export class Cards {
   async update(provider: string, id: string, change: CardChange): Promise<void> {
     assertId("the card's id", id);
     if (typeof change.account === "string") assertId("the account's id", change.account);
-    const left = change.account === undefined ? undefined : await this.#carryOver(provider, id, change.account);
+    const left = change.account === undefined ? undefined : await this.#relist(provider, id, change.account);
     const { before, after } = await this.#edit(provider, id, (record, nowMs) => {
       if (left !== undefined) noteMove(record, left, nowMs);
       if (change.account !== undefined) record.account = change.account ?? undefined;
@@ -119,21 +121,15 @@ export class Cards {
     return result;
   }
 
-  /**
-   * Copies the card's counts, history and locks to the account it is moving to, so that a move resets no limit.
-   * Returns the account it leaves, if it was ever used there.
-   */
-  async #carryOver(provider: string, id: string, link: string | null): Promise<string | undefined> {
+  /** Lists the card under the account it is moving to. Returns the account it leaves, if it was ever used there. */
+  async #relist(provider: string, id: string, link: string | null): Promise<string | undefined> {
     const record = await this.vault.lanes.get<CardRecord>(cardKey(provider, id));
     const from = currentAccountOf(provider, id, record);
     const to = currentAccountOf(provider, id, { ...record, account: link ?? undefined });
     const usage =
       from === to ? undefined : await this.vault.lanes.get<CardUsage>(new AccountKeys(from).usage(provider, id));
     const listing = member(0, provider, id);
-    await this.vault.open(to, ({ draft, keys }) => {
-      draft.add(keys.cards, listing);
-      if (usage) draft.put(keys.usage(provider, id), usage);
-    });
+    await this.vault.open(to, ({ draft, keys }) => draft.add(keys.cards, listing));
     if (from === to || !(usage || record?.account)) return undefined;
     await this.vault.open(from, ({ draft, keys }) => draft.remove(keys.cards, listing));
     return usage && from;

@@ -1,14 +1,15 @@
 /** The decision, as pure logic over one account's books. Live traffic, dry runs, rule tests and backtests all run this. */
 import { formatInstant } from "../formats/time.ts";
 import type { Books } from "./books.ts";
+import { isAnswer } from "./entries.ts";
 import { explain, judge } from "./judge.ts";
 import { decisionKey } from "./keys.ts";
 import { type Answer, type Decision, type DecisionRequest, isApproval } from "./model.ts";
-import { isAnswer } from "./position.ts";
 import { forgetLocks, logDecision, recordAnswer, rememberAttempt } from "./record-answer.ts";
-import type { AnswerEntry, CardRecord } from "./records.ts";
+import type { AnswerEntry } from "./records.ts";
 import { caseOf, contactOf } from "./situation.ts";
 import { returnCodeFor } from "./verdict.ts";
+import type { Card } from "./whole-card.ts";
 
 /**
  * Checks state, rules, limits and funds, then writes the hold, the counts and the decision into the draft.
@@ -16,7 +17,7 @@ import { returnCodeFor } from "./verdict.ts";
  * @param id the new decision's id. Finding it already stored means that an earlier run of this very call committed.
  * @throws InputError when the request contradicts its own transaction
  */
-export function decide(books: Books, request: DecisionRequest, card: CardRecord | undefined, id: string): Answer {
+export function decide(books: Books, request: DecisionRequest, card: Card | undefined, id: string): Answer {
   const first = firstAnswer(books, request);
   if (first) {
     const redelivered = first.entry.decision !== id;
@@ -39,7 +40,7 @@ export function decide(books: Books, request: DecisionRequest, card: CardRecord 
  * Makes the books say what a stand-in told the provider. The store may hold nothing for the request, or the write
  * that the stand-in gave up waiting for, or the answer that another delivery got.
  */
-export function reconcile(books: Books, request: DecisionRequest, card: CardRecord | undefined, told: Decision): void {
+export function reconcile(books: Books, request: DecisionRequest, card: Card | undefined, told: Decision): void {
   const first = firstAnswer(books, request);
   const decision = { ...told, account: books.keys.account };
   if (first?.entry.decision === told.id && first.entry.fallback) return;

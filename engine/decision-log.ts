@@ -1,5 +1,5 @@
 import { decodeIfStored } from "./codec.ts";
-import { currentAccountOf } from "./directory.ts";
+import { accountsOf } from "./directory.ts";
 import { decisionIdsFrom, isDecisionId } from "./ids.ts";
 import { AccountKeys, cardKey, decisionKey, SHARD_TAGS, timelineKey } from "./keys.ts";
 import type { Lanes } from "./lanes.ts";
@@ -78,11 +78,11 @@ export class DecisionLog {
 
   async #indexesFor({ account, provider, card }: DecisionFilter): Promise<Pick<Stream, "tag" | "key">[]> {
     const logsOf = (accounts: string[]) =>
-      [...new Set(accounts)].map((name) => new AccountKeys(name)).map(({ tag, log }) => ({ tag, key: log }));
+      accounts.map((name) => new AccountKeys(name)).map(({ tag, log }) => ({ tag, key: log }));
     if (account !== undefined) return logsOf([account]);
     if (provider === undefined || card === undefined) return SHARD_TAGS.map((tag) => ({ tag, key: timelineKey(tag) }));
     const record = await this.lanes.get<CardRecord>(cardKey(provider, card));
-    return logsOf([currentAccountOf(provider, card, record), ...(record?.formerly ?? [])]);
+    return logsOf(accountsOf(provider, card, record));
   }
 
   /** The next `count` ids of all the streams together, newest first. */

@@ -5,7 +5,7 @@ import type { DecisionRequest, TransactionEvent } from "./model.ts";
 import type { CardRecord, Pointer } from "./records.ts";
 import type { Vault } from "./vault.ts";
 
-export const MAX_FORMER_ACCOUNTS = 3;
+export const MAX_FORMER_ACCOUNTS = 8;
 
 /** For this long after a card moves, a request may still be about a transaction in its old account. */
 const MOVE_REMEMBERED_MS = 120 * DAY_MS;
@@ -18,6 +18,12 @@ export function ownAccountOf(provider: string, card: string): string {
 /** Where a card's books are now. */
 export function currentAccountOf(provider: string, card: string, record: CardRecord | undefined): string {
   return record?.account ?? record?.home ?? ownAccountOf(provider, card);
+}
+
+/** Every account that a card is known to have drawn on, the current one first. */
+export function accountsOf(provider: string, card: string, record: CardRecord | undefined): string[] {
+  const current = currentAccountOf(provider, card, record);
+  return record?.formerly ? [...new Set([current, ...record.formerly])] : [current];
 }
 
 /** Notes in the record that the card has left `from`. */
@@ -74,7 +80,11 @@ export class Directory {
     const record = await this.vault.lanes.get<CardRecord>(cardKey(provider, card));
     const current = currentAccountOf(provider, card, record);
     const usual = pointer?.account ?? record?.account ?? event.account ?? current;
-    const holder = await this.#holderOf(provider, ids, [usual, current, ...(record?.formerly ?? [])]);
+    const holder = await this.#holderOf(provider, ids, [
+      usual,
+      event.account ?? usual,
+      ...accountsOf(provider, card, record),
+    ]);
     return { card, record, account: holder ?? usual };
   }
 

@@ -1,6 +1,6 @@
 import type { Books } from "./books.ts";
+import { latestMsOf } from "./entries.ts";
 import { partsOfMember, timeOfMember } from "./keys.ts";
-import { latestMsOf } from "./position.ts";
 
 const MAX_HOLDS_PER_COMMIT = 200;
 

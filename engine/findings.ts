@@ -24,6 +24,10 @@ export interface Ask {
   extraMinor: number;
   /** Whether it would be one more approval, rather than a raise or a check of nothing. */
   isAnother: boolean;
+  /** For a raise: what its transaction already counts, and where. */
+  earlier?: { usedMinor: number; charges: readonly Charge[] };
+  /** Whether that id names this same purchase. Needed only where locks can be read. */
+  isOwn?(transaction: string): boolean;
   account?: AccountRecord;
   usage?: CardUsage;
   unlocks: number;
@@ -45,24 +49,28 @@ export function weigh(rule: Rule, ask: Ask): Finding {
   if (!then.lock) return { rule, isMatch: true, reason };
 
   const lock = ask.usage?.locks?.[counter];
-  if (lock?.unlocks !== ask.unlocks || lock.transaction === ask.transaction) return { rule, isMatch: false, reason };
+  if (lock?.unlocks !== ask.unlocks || ask.isOwn?.(lock.transaction)) return { rule, isMatch: false, reason };
   return { rule, isMatch: then.lock === "use" || lock.merchant !== merchantOf(ask.subject), reason };
 }
 
-function weighLimit(rule: Rule, limit: LimitSpec, { subject, extraMinor, isAnother, account, usage }: Ask): Finding {
+function weighLimit(rule: Rule, limit: LimitSpec, ask: Ask): Finding {
+  const { subject, extraMinor, earlier, account, usage } = ask;
   const { counter, currency, reason } = rule.spec;
+  // A limit that only the raised amount matches has not counted the first part, and must count it now.
+  const keepsCharges = limit.counting === "approvals" && limit.window.type !== "transaction";
+  const uncountedMinor = keepsCharges && earlier?.charges.every(([name]) => name !== counter) ? earlier.usedMinor : 0;
   const used =
     limit.window.type === "transaction"
       ? { amountMinor: Math.max(0, subject.amountMinor - extraMinor), count: 0 }
       : usageOf((limit.per === "card" ? usage : account)?.tallies?.[counter], subject.nowMs);
 
-  const isCounted = isAnother || limit.counting === "attempts";
+  const isCounted = ask.isAnother || (uncountedMinor > 0 && extraMinor > 0) || limit.counting === "attempts";
   if (limit.count !== undefined && isCounted && used.count >= limit.count) return { rule, isMatch: true, reason, used };
   if (limit.amountMinor === undefined || extraMinor === 0) return { rule, isMatch: false, reason, used };
   // Letting it through would make any other currency a way round the limit.
   if (subject.currency !== currency) return { rule, isMatch: true, reason: "currency_mismatch", used };
 
-  const roomMinor = limit.amountMinor - used.amountMinor;
+  const roomMinor = limit.amountMinor - used.amountMinor - uncountedMinor;
   if (extraMinor <= roomMinor) return { rule, isMatch: false, reason, used };
   const isDivisible = limit.partial && limit.counting === "approvals" && roomMinor > 0;
   return { rule, isMatch: true, reason, used, roomMinor: isDivisible ? roomMinor : undefined };
@@ -136,6 +144,7 @@ export function describeMatch({ rule, used }: Finding, subject: Subject): RuleMa
     limit: limit && {
       per: limit.per,
       window: limit.windowName,
+      currency: rule.spec.currency,
       amount_minor: limit.amountMinor,
       used_minor: limit.amountMinor === undefined ? undefined : used?.amountMinor,
       count: limit.count,

@@ -41,6 +41,8 @@ export interface DecisionRequest {
   amountIs?: "total" | "increase";
   /** An earlier transaction whose hold this one takes over if it is approved. */
   replaces?: string;
+  /** Another id by which events may name the transaction. */
+  alias?: string;
   kind: Kind;
   card: string;
   /** The account the card belongs to unless it is linked. Default: `{provider}:{card}`. */
@@ -81,6 +83,7 @@ export interface RuleMatch {
   limit?: {
     per: string;
     window: string;
+    currency: string;
     amount_minor?: number;
     used_minor?: number;
     count?: number;

@@ -5,6 +5,7 @@ import { chargeFor, chargesFor, type Finding } from "./findings.ts";
 import { decisionIdsFrom } from "./ids.ts";
 import type { Judgement } from "./judge.ts";
 import { decisionKey, timelineKey } from "./keys.ts";
+import { noteAlias } from "./links.ts";
 import { type Decision, type DecisionRequest, isApproval } from "./model.ts";
 import type { AnswerEntry, Charge } from "./records.ts";
 import type { Case } from "./situation.ts";
@@ -12,7 +13,7 @@ import type { Case } from "./situation.ts";
 const MAX_MERCHANT_LENGTH = 40;
 
 export function recordAnswer(books: Books, situation: Case, findings: readonly Finding[], decision: Decision): void {
-  const { request, ask, predecessor, usedMinor } = situation;
+  const { request, ask, predecessor } = situation;
   const { subject } = ask;
   const isApproved = isApproval(decision.outcome);
   const entry = entryFor(situation, decision);
@@ -26,8 +27,8 @@ export function recordAnswer(books: Books, situation: Case, findings: readonly F
     if (!isApproved && entry.raise) return;
 
     // Even a decline keeps its charges: if the provider approves it anyway, they say which limits count it.
-    const earlier = entry.raise ? transaction.charges : isApproved ? predecessor?.record?.charges : undefined;
-    transaction.charges = earlier && usedMinor > 0 ? stacked(earlier, charges, usedMinor) : charges;
+    transaction.charges =
+      isApproved && ask.earlier ? stacked(ask.earlier.charges, charges, ask.earlier.usedMinor) : charges;
     transaction.chargedBy = undefined;
     if (!isApproved) return;
 
@@ -38,6 +39,7 @@ export function recordAnswer(books: Books, situation: Case, findings: readonly F
     transaction.expiresMs = undefined;
     if (predecessor) transaction.replaces = [...new Set([...(transaction.replaces ?? []), predecessor.id])];
   });
+  if (request.alias !== undefined) noteAlias(books, request.provider, request.alias, ask.transaction);
   if (isApproved && findings.some(({ rule }) => rule.spec.then.lock)) placeLocks(books, situation, findings);
 }
 
@@ -52,7 +54,10 @@ function entryFor({ request, entry }: Case, { outcome, reason, approved_minor, f
 function stacked(earlier: readonly Charge[], raise: readonly Charge[], usedMinor: number): Charge[] {
   return [
     ...earlier.filter(([, , , fromMinor = 0]) => fromMinor < usedMinor),
-    ...raise.map(([counter, endMs, flags]): Charge => [counter, endMs, flags, usedMinor]),
+    ...raise.map(
+      (charge): Charge =>
+        earlier.some(([name]) => name === charge[0]) ? [charge[0], charge[1], charge[2], usedMinor] : charge,
+    ),
   ];
 }
 
@@ -63,7 +68,7 @@ function placeLocks(books: Books, { request, ask }: Case, findings: readonly Fin
   for (const { rule } of findings) {
     const { then, counter } = rule.spec;
     const merchant = merchantOf(ask.subject);
-    if (!then.lock || usage.locks?.[counter]?.unlocks === ask.unlocks) continue;
+    if (!then.lock || ask.usage?.locks?.[counter]?.unlocks === ask.unlocks) continue;
     if (then.lock === "merchant" && merchant === undefined) continue;
     usage.locks = { ...usage.locks, [counter]: { transaction: ask.transaction, merchant, unlocks: ask.unlocks } };
   }
@@ -96,7 +101,8 @@ export function rememberAttempt(
   const { trackers } = books.context.rules;
   const isApproved = isApproval(decision.outcome);
   const addsToken = isApproved && request.kind === "tokenization";
-  if (ask.usage && trackers.length === 0 && verdict.frozenBy === undefined && !addsToken) return;
+  if (books.usage(provider, request.card) && trackers.length === 0 && verdict.frozenBy === undefined && !addsToken)
+    return;
 
   const usage = books.openUsage(provider, request.card);
   if (addsToken) usage.tokenAddedMs = subject.nowMs;
@@ -104,7 +110,7 @@ export function rememberAttempt(
   // A decline for our own outage, or an answer left to the provider, says nothing about the cardholder.
   if (decision.outcome === "abstain" || decision.reason === "system_unavailable") return;
   for (const [key, tracker] of trackers) {
-    usage.history ??= {};
+    usage.history ??= { ...card?.elsewhere?.history };
     usage.history[key] = tracker.remember(usage.history[key], subject, isApproved);
   }
 }

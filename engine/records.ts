@@ -71,6 +71,8 @@ export interface AnswerEntry extends EntryBase {
   increase?: true;
   /** It came after the transaction was first authorized. */
   raise?: true;
+  /** When the provider says it asked for that raise. */
+  sentMs?: number;
   decision: string;
   outcome: Outcome;
   reason?: Reason;

@@ -2,13 +2,13 @@
 import { InputError } from "../formats/input-error.ts";
 import type { Subject } from "../rules/subject.ts";
 import { type Books, MAX_ENTRIES_PER_TRANSACTION } from "./books.ts";
+import { isAnswer, isCreditTransaction, latestMsOf } from "./entries.ts";
 import { type Contact, type DecisionRequest, movesMoney } from "./model.ts";
-import { isAnswer, isCreditTransaction, latestMsOf, NO_POSITION, positionOf } from "./position.ts";
+import { NO_POSITION, positionOf } from "./position.ts";
 import {
   type AccountRecord,
   type AnswerEntry,
   availableMinorOf,
-  type CardRecord,
   type CardUsage,
   cardStateOf,
   stateOf,
@@ -16,19 +16,14 @@ import {
 } from "./records.ts";
 import type { Settings } from "./settings.ts";
 import type { Funds, Situation } from "./verdict.ts";
+import { type Card, wholeUsage } from "./whole-card.ts";
 
 const NO_TAGS: readonly string[] = [];
 const NO_HISTORY = Object.freeze({});
 
 type Asked = Pick<Subject, "kind" | "provider" | "card" | "direction" | "currency" | "facts">;
 
-export function subjectOf(
-  asked: Asked,
-  amountMinor: number,
-  books: Books,
-  card?: CardRecord,
-  usage?: CardUsage,
-): Subject {
+export function subjectOf(asked: Asked, amountMinor: number, books: Books, card?: Card, usage?: CardUsage): Subject {
   const { nowMs } = books.context;
   return {
     kind: asked.kind,
@@ -59,28 +54,28 @@ export function fundsOf(request: DecisionRequest, account: AccountRecord, settin
   return availableMinor ?? (unknownAccount === "approve" ? Number.POSITIVE_INFINITY : "unknown_account");
 }
 
-export function contactOf(request: DecisionRequest, card: CardRecord | undefined): Contact | undefined {
+export function contactOf(request: DecisionRequest, card: Card | undefined): Contact | undefined {
   return request.contact && { ...request.contact.defaults, ...card?.contact };
 }
 
 /** A situation, and how the request would be written into its transaction. */
 export interface Case extends Situation {
-  card?: CardRecord;
+  card?: Card;
   known?: TransactionRecord;
   /** The transaction whose hold an approval takes over. */
   predecessor?: { id: string; record?: TransactionRecord };
-  /** What that transaction, or this one, already counts towards limits. */
-  usedMinor: number;
   /** The entry that an approval in full would add. */
   entry: AnswerEntry;
 }
 
-export function caseOf(books: Books, request: DecisionRequest, card: CardRecord | undefined, decision: string): Case {
+export function caseOf(books: Books, request: DecisionRequest, card: Card | undefined, decision: string): Case {
   const { provider } = request;
-  const id = books.latest(provider, request.transaction ?? request.id);
+  const chain = books.chain(provider, request.transaction ?? request.id);
+  const isRaise = chain.some((link) => isRaisedBy(request, books.transaction(provider, link)));
+  const id = isRaise ? (chain.at(-1) as string) : chain[0];
   const known = books.transaction(provider, id);
   if (known) assertFits(request, known);
-  const entry = approvalEntry(books, request, isRaiseOf(request, id, known) ? known : undefined, decision);
+  const entry = approvalEntry(books, request, isRaise ? known : undefined, decision);
   const earlier = request.replaces === undefined ? undefined : books.latest(provider, request.replaces);
   const predecessor =
     earlier === undefined || earlier === id ? undefined : { id: earlier, record: books.transaction(provider, earlier) };
@@ -92,13 +87,16 @@ export function caseOf(books: Books, request: DecisionRequest, card: CardRecord 
   const usedMinor = own.usedMinor + taken.openMinor;
   const heldMinor = own.heldMinor + taken.heldMinor;
   const extraMinor = Math.max(0, totalMinor - usedMinor);
-  const usage = books.usage(provider, request.card);
+  const usage = wholeUsage(books.usage(provider, request.card), card?.elsewhere);
+  const charges = usedMinor === 0 ? undefined : isRaise ? known?.charges : predecessor?.record?.charges;
   return {
     request,
     ask: {
       subject: subjectOf(request, Math.max(totalMinor, request.amountMinor), books, card, usage),
       transaction: id,
       extraMinor,
+      earlier: charges && { usedMinor, charges },
+      isOwn: (other) => [id, predecessor?.id].includes(books.latest(provider, other)),
       isAnother: usedMinor === 0 && (extraMinor > 0 || !movesMoney(request.kind)),
       account: books.account,
       usage,
@@ -115,18 +113,13 @@ export function caseOf(books: Books, request: DecisionRequest, card: CardRecord 
     card,
     known,
     predecessor,
-    usedMinor,
     entry,
   };
 }
 
 /** A request that reaches us after the provider's own report of it is the first authorization still, only late. */
-function isRaiseOf(request: DecisionRequest, id: string, known: TransactionRecord | undefined): boolean {
-  if (id !== (request.transaction ?? request.id)) return true;
-  return (
-    known?.entries.some(({ type, at }) => type === "answer" || (type === "advice" && at < (request.timeMs ?? 0))) ??
-    false
-  );
+function isRaisedBy({ timeMs = 0 }: DecisionRequest, known: TransactionRecord | undefined): boolean {
+  return known?.entries.some(({ type, at }) => type === "answer" || (type === "advice" && at < timeMs)) ?? false;
 }
 
 function approvalEntry(
@@ -146,6 +139,7 @@ function approvalEntry(
     amount: request.amountMinor,
     increase: request.amountIs === "increase" || undefined,
     raise: raised && true,
+    sentMs: raised && request.timeMs,
     single: single || undefined,
     credit: request.direction === "credit" || undefined,
     decision,

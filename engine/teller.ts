@@ -9,10 +9,11 @@ import { LedgerError, type ReadThrough } from "./read-through.ts";
 import { type CardRecord, cardStateOf, stateOf } from "./records.ts";
 import { StoreError } from "./store/store.ts";
 import type { Vault, Visit } from "./vault.ts";
+import { type Card, hasOtherAccounts, usageElsewhere, wholeUsage } from "./whole-card.ts";
 
 interface Located {
   key: string;
-  card: CardRecord | undefined;
+  card: Card | undefined;
   keys: AccountKeys;
 }
 
@@ -54,13 +55,21 @@ export class Teller {
     const keys = new AccountKeys(typeof account === "string" ? account : await account);
     // Otherwise it would queue behind calls to that server that are already stuck.
     if (!lanes.store.isAvailable(keys.head)) throw new StoreError("the account's store is unavailable");
-    return { key, card, keys };
+    if (!hasOtherAccounts(request.provider, request.card, card, keys.account)) return { key, card, keys };
+    return {
+      key,
+      card: { ...card, elsewhere: await usageElsewhere(lanes, request.provider, request.card, card, keys.account) },
+      keys,
+    };
   }
 
   #decideIn(books: Books, request: DecisionRequest, id: string, { key, card }: Located, visit: Visit): Answer {
     const answer = decide(books, request, card, id);
     if (visit.isRehearsal) return answer;
-    this.lastKnown.noteState(key, cardStateOf(card, books.usage(request.provider, request.card)));
+    this.lastKnown.noteState(
+      key,
+      cardStateOf(card, wholeUsage(books.usage(request.provider, request.card), card?.elsewhere)),
+    );
     this.lastKnown.noteState(books.keys.head, stateOf(books.account));
     return answer;
   }

@@ -38,6 +38,7 @@ export function assertRequest(request: DecisionRequest): void {
   assertIdIfGiven("the account's id", request.account);
   assertIdIfGiven("the transaction's id", request.transaction);
   assertIdIfGiven("the replaced transaction's id", request.replaces);
+  assertIdIfGiven("the transaction's other id", request.alias);
   assertAmount(request.amountMinor, 0);
   assertCurrency(request.currency);
   assertTime(request.timeMs);

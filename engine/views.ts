@@ -4,10 +4,12 @@ import type { Rule } from "../rules/compile-rule.ts";
 import type { Condition } from "../rules/spec.ts";
 import { NEVER_MS, type Tally, usageOf } from "../rules/tally.ts";
 import type { Books } from "./books.ts";
+import { isAnswer } from "./entries.ts";
 import { partsOfMember } from "./keys.ts";
 import type { Outcome, State } from "./model.ts";
-import { isAnswer, positionOf } from "./position.ts";
-import { type AccountRecord, availableMinorOf, stateOf } from "./records.ts";
+import { positionOf } from "./position.ts";
+import { type AccountRecord, availableMinorOf, type CardUsage, stateOf } from "./records.ts";
+import { wholeUsage } from "./whole-card.ts";
 
 export const MAX_LISTED = 100;
 
@@ -99,12 +101,15 @@ export function viewFunds(id: string, account: AccountRecord): FundsView {
   };
 }
 
-/** @param since gives a counter's start, where known */
-export function viewAccount(
-  books: Books,
-  page: AccountPage,
-  since: (counter: string) => number | undefined,
-): AccountView {
+/** What an account's page needs from outside the account. */
+export interface Surroundings {
+  /** When a limit began to count, where that is known. */
+  since(counter: string): number | undefined;
+  /** What a card has done on other accounts. */
+  elsewhere(provider: string, card: string): CardUsage | undefined;
+}
+
+export function viewAccount(books: Books, page: AccountPage, surroundings: Surroundings): AccountView {
   const { account, draft, keys } = books;
   const list = (key: string, after: string | undefined) => {
     const members = draft.range(key, { after, limit: MAX_LISTED + 1 });
@@ -122,7 +127,7 @@ export function viewAccount(
     tags: account.tags ?? [],
     holds: holds.names.flatMap((name) => viewHold(books, ...name) ?? []),
     cards: cards.names.map(([provider, id]) => ({ provider, id })),
-    limits: viewLimits(books, cards.names, since),
+    limits: viewLimits(books, cards.names, surroundings),
     next_holds: holds.next,
     next_cards: cards.next,
   };
@@ -130,7 +135,7 @@ export function viewAccount(
 
 function viewHold(books: Books, provider: string, id: string): HoldView | undefined {
   const transaction = books.transaction(provider, id);
-  if (transaction?.expiresMs === undefined) return undefined;
+  if (transaction?.expiresMs === undefined || transaction.fundedBy !== undefined) return undefined;
   const { card, currency, merchant, mcc, entries, expiresMs } = transaction;
   return {
     provider,
@@ -155,12 +160,9 @@ function mayCover(when: Condition, owner: Record<string, string | undefined>): b
   return test.op !== "in" || id === undefined || test.values.includes(id) === (test === when);
 }
 
-function viewLimits(
-  books: Books,
-  cards: [string, string][],
-  since: (counter: string) => number | undefined,
-): LimitView[] {
+function viewLimits(books: Books, cards: [string, string][], surroundings: Surroundings): LimitView[] {
   const { rules, nowMs } = books.context;
+  const { since, elsewhere } = surroundings;
   const { account } = books.keys;
   return rules.limits.flatMap((rule) => {
     const { limit, counter, when, endsMs = NEVER_MS } = rule.spec;
@@ -169,7 +171,7 @@ function viewLimits(
     return cards
       .filter(([provider, card]) => mayCover(when, { account, card, provider }))
       .map(([provider, card]) => {
-        const tally = books.usage(provider, card)?.tallies?.[counter];
+        const tally = wholeUsage(books.usage(provider, card), elsewhere(provider, card))?.tallies?.[counter];
         return { ...viewLimit(rule, tally, nowMs, since(counter)), provider, card };
       });
   });

@@ -54,6 +54,7 @@ const ruleMatch = viewOf<RuleMatch>({
     viewOf<NonNullable<RuleMatch["limit"]>>({
       per: text,
       window: text,
+      currency: text,
       amount_minor: v.optional(whole),
       used_minor: v.optional(whole),
       count: v.optional(whole),

@@ -57,6 +57,7 @@ export function requestFromJson(
     provider: providerNamed(body.provider ?? "api"),
     id: body.id,
     transaction: body.transaction,
+    alias: isRaise ? body.id : undefined,
     amountIs: body.amount_is,
     kind,
     card,

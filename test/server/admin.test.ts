@@ -54,6 +54,22 @@ test("a purchase, from balance to clearing", async () => {
   });
 });
 
+test("an event may name a raise by the raise's own id", async () => {
+  const { admin, fund, account } = await startServer();
+  await fund("a1", 100_00);
+  await admin("POST", "/v1/decisions", PURCHASE);
+  await admin("POST", "/v1/decisions", {
+    ...PURCHASE,
+    id: "t2",
+    transaction: "t1",
+    amount_is: "increase",
+    amount_minor: 160,
+  });
+  expect((await account("a1")).held_minor).toBe(20_00);
+  await admin("POST", "/v1/events", { id: "e1", type: "clearing", transaction: "t2", card: "c1", amount_minor: 20_00 });
+  expect(await account("a1")).toMatchObject({ held_minor: 0, balance_minor: 80_00 });
+});
+
 test("a decline names its rule, the values and the version, and is counted", async () => {
   const { admin, fund, metric, tollgate } = await startServer();
   await fund("a1", 100_00);

@@ -37,19 +37,13 @@ export function factList(facts: object, currency: string): Child {
   return details(Object.entries(facts).map(entryOf));
 }
 
-function limitOf(limit: NonNullable<RuleMatch["limit"]>, { currency, reason }: Decision): Child {
-  const { per, window, amount_minor, used_minor = 0, count: most, used_count = 0 } = limit;
-  // A limit's amounts are in its own currency, which the decision does not name. They are shown where it is sure.
-  const isSameCurrency =
-    reason === "limit_exceeded" || (currency === profile.currency && reason !== "currency_mismatch");
+function limitOf(limit: NonNullable<RuleMatch["limit"]>): Child {
+  const { per, window, currency, amount_minor, used_minor = 0, count: most, used_count = 0 } = limit;
   const span = window === "transaction" ? "per transaction" : `per ${per} per ${window}`;
   const line = (allowed: string, used: string): Child =>
     h("p", {}, `Allows ${allowed} ${span}.`, window !== "transaction" && ` Counted before this request: ${used}.`);
   return [
-    amount_minor !== undefined &&
-      (isSameCurrency
-        ? line(money(amount_minor, currency), money(used_minor, currency))
-        : h("p", {}, `Limits the amount ${span}, in a currency that may not be this request's.`)),
+    amount_minor !== undefined && line(money(amount_minor, currency), money(used_minor, currency)),
     most !== undefined && line(count(most), count(used_count)),
   ];
 }
@@ -60,7 +54,7 @@ function matchOf({ id, mode, action, score, limit, values }: RuleMatch, decision
     "div",
     { class: "match" },
     row(h("strong", {}, ruleLink(id)), badge(mode), soft(effect)),
-    limit && limitOf(limit, decision),
+    limit && limitOf(limit),
     Object.keys(values).length > 0 && factList(values, decision.currency),
   );
 }
