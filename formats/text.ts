@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { readFileSync, statSync } from "node:fs";
 import { InputError, messageOf } from "./input-error.ts";
 
@@ -27,12 +28,28 @@ function decode(bytes: Uint8Array): string {
   }
 }
 
-/** @throws InputError when the file is missing, unreadable or larger than `maxBytes` */
+/** UTF-8 among other bytes, or a run of high bytes that no Western word has: it is some other code page. */
+const NOT_WINDOWS_1252 = /[\xc2\xc3][\x80-\xbf]|[\x80-\x9f\xa1-\xff]{4}/;
+
+/** A garbled merchant name would load, and then never match. */
+function assertKnownEncoding(bytes: Buffer): void {
+  if (wideEncodingOf(bytes) || isUtf8(bytes)) return;
+  const text = bytes.toString("latin1");
+  const at = text.search(NOT_WINDOWS_1252);
+  if (at < 0) return;
+  throw new Error(
+    `its encoding is mixed or unknown, as at line ${text.slice(0, at).split("\n").length}. Save it as UTF-8`,
+  );
+}
+
+/** @throws InputError when the file is missing, unreadable, in an unknown encoding or larger than `maxBytes` */
 export function readTextFile(file: string, maxBytes: number): string {
   try {
     const { size } = statSync(file);
     if (size > maxBytes) throw new Error(`it has ${size} bytes, and the limit is ${maxBytes}`);
-    return decodeText(readFileSync(file));
+    const bytes = readFileSync(file);
+    assertKnownEncoding(bytes);
+    return decodeText(bytes);
   } catch (error) {
     const cause = (error as NodeJS.ErrnoException).code === "ENOENT" ? "there is no such file" : messageOf(error);
     throw new InputError(`cannot read ${file}: ${cause}`);

@@ -1,6 +1,7 @@
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
 import { messageOf } from "./input-error.ts";
 import { type Path, type Problem, ProblemsError, type Report } from "./problems.ts";
+import { mendSlips, noteTightPairs } from "./yaml-slips.ts";
 
 export const MAX_YAML_BYTES = 8 * 1024 * 1024;
 export const MAX_YAML_ALIASES = 1000;
@@ -18,17 +19,26 @@ export interface YamlFile {
 /** @throws ProblemsError for bad syntax, and for a document past the limits above */
 export function parseYaml(text: string, file: string): YamlFile {
   const lineCounter = new LineCounter();
-  const document = parseDocument(text, { schema: "failsafe", merge: true, prettyErrors: false, lineCounter });
+  const options = { schema: "failsafe", merge: true, prettyErrors: false, logLevel: "error", lineCounter } as const;
+  const document = parseDocument(withPlainSpaces(text), options);
   const problemAt = (offset: number, message: string): Problem => {
     const { line, col } = lineCounter.linePos(offset);
     return { file, line: Math.max(line, 1), column: Math.max(col, 1), message };
   };
-  if (document.errors.length > 0) {
-    throw new ProblemsError(document.errors.map(({ pos, code, message }) => problemAt(pos[0], plainly(code, message))));
-  }
+  const fence = text.search(/^```/m);
+  if (fence >= 0) throw new ProblemsError([problemAt(fence, "this is a Markdown fence. Remove the lines of ```")]);
   try {
+    const slips: Problem[] = [];
+    const rejoined = mendSlips(document, (offset, message) => slips.push(problemAt(offset, message)));
+    const mistakes = document.errors
+      // In `{ amount: 1,000,000 }` the parser saw the key `000` twice.
+      .filter(({ code, pos }) => code !== "DUPLICATE_KEY" || !rejoined.has(pos[0]))
+      .map(({ pos, code, message }) => problemAt(pos[0], plainly(code, message)))
+      .concat(slips);
+    if (mistakes.length > 0) throw new ProblemsError(mistakes);
     const value: unknown = document.toJS({ maxAliasCount: MAX_YAML_ALIASES });
     if (exceedsDepth(value, MAX_YAML_DEPTH)) throw new Error(`values nest more than ${MAX_YAML_DEPTH} deep`);
+    noteTightPairs(document.contents, value);
     return {
       value,
       reportTo: (problems) => (path, message, at) => {
@@ -37,12 +47,19 @@ export function parseYaml(text: string, file: string): YamlFile {
       lineOf: (path) => problemAt(offsetOf(document, path), "").line ?? 1,
     };
   } catch (error) {
+    if (error instanceof ProblemsError) throw error;
     const message = messageOf(error).replace(
       /^Excessive alias.*/,
       `aliases expand more than ${MAX_YAML_ALIASES} times`,
     );
     throw new ProblemsError([problemAt(0, message)]);
   }
+}
+
+/** Text pasted from a web page has no-break spaces where YAML needs spaces, and would become part of a key. */
+function withPlainSpaces(text: string): string {
+  if (!text.includes("\u00a0")) return text;
+  return text.replace(/(?:^|[:,[{-])[ \u00a0]+/gm, (gap) => gap.replaceAll("\u00a0", " "));
 }
 
 function plainly(code: string, message: string): string {

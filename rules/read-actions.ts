@@ -1,6 +1,5 @@
 import * as v from "valibot";
 import { InputError, quote } from "../formats/input-error.ts";
-import { parseMinor } from "../formats/money.ts";
 import type { Path } from "../formats/problems.ts";
 import {
   check,
@@ -15,6 +14,7 @@ import {
   scalar,
   text,
 } from "../formats/schema.ts";
+import { parseTypedMinor } from "../formats/typed-amount.ts";
 import type { ReadContext } from "./read-operands.ts";
 import type { Actions, HoldSpec } from "./spec.ts";
 
@@ -38,7 +38,7 @@ const returnCode = scalar((code) => {
 });
 
 const basisPoints = scalar((percent) => {
-  const parts = /^(\d{1,3})(?:\.(\d\d?))?\s*%?$/.exec(percent);
+  const parts = /^(\d{1,3})(?:[.,](\d\d?))?\s*%?$/.exec(percent);
   if (!parts) throw new InputError(`${quote(percent)} is not a percentage, such as 20 or 12.5`);
   return Number(`${parts[1]}${(parts[2] ?? "").padEnd(2, "0")}`);
 });
@@ -49,7 +49,7 @@ const tag = scalar((name) => {
 });
 
 export function amountIn(currency: string): Schema<number> {
-  return scalar((amount) => parseMinor(amount, currency));
+  return scalar((amount) => parseTypedMinor(amount, currency));
 }
 
 function holdSchema(currency: string): Schema<HoldSpec> {

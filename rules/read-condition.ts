@@ -1,7 +1,7 @@
 import { RE2JS } from "re2js";
 import { InputError, messageOf, quote } from "../formats/input-error.ts";
 import { attempt, type Path } from "../formats/problems.ts";
-import { check, flag, isMapping } from "../formats/schema.ts";
+import { check, flag, isMapping, isScalar } from "../formats/schema.ts";
 import { unknownName } from "../formats/suggest.ts";
 import { factNamed } from "./facts.ts";
 import { parseOperands, type ReadContext, readOperands } from "./read-operands.ts";
@@ -118,7 +118,10 @@ function readTest(
     case "lte":
       return { fact, op, bound: bound(written) };
     case "between": {
-      if (!Array.isArray(written) || written.length !== 2) throw new InputError('"between" takes [lowest, highest]');
+      if (!Array.isArray(written) || written.length !== 2) {
+        throw new InputError('"between" takes [lowest, highest], with no comma inside either');
+      }
+      if (!written.every(isScalar)) throw new InputError('"between" takes two plain values');
       if (info.type === "mcc") return { fact, op: "in", values: parseOperands(written.join("-"), info, context) };
       const [low, high] = [bound(written[0]), bound(written[1])];
       if (low > high) throw new InputError('"between" takes the lower value first. To wrap round midnight, use "any"');

@@ -1,18 +1,20 @@
 import { InputError, quote } from "../formats/input-error.ts";
 import { countryCode } from "../formats/iso.ts";
-import { parseMinor } from "../formats/money.ts";
 import { attempt, type Path, type Report } from "../formats/problems.ts";
 import { isScalar, parseChoice, parseCurrency, parseFlag } from "../formats/schema.ts";
 import { unknownName } from "../formats/suggest.ts";
 import { isCalendarDate, parseInstantMs, parseSpanMs } from "../formats/time.ts";
 import { TimeZone } from "../formats/time-zone.ts";
+import { parseTypedMinor } from "../formats/typed-amount.ts";
+import { type TightPair, tightPairsIn } from "../formats/yaml-slips.ts";
 import { expandMccRange } from "./mcc-groups.ts";
-import { type FactInfo, foldName } from "./request-facts.ts";
+import { type FactInfo, type FactType, foldName } from "./request-facts.ts";
 import type { Operand } from "./spec.ts";
 
 /** A named list. Its items mean nothing until a rule uses it with a fact, so each use is converted, once. */
 export interface NamedList {
   items: readonly string[];
+  tightPairs?: readonly TightPair[];
   /** Reports a mistake at one of its items, in the file that defines it. */
   reportItem(index: number, message: string): void;
   converted: Map<string, Operand[]>;
@@ -29,7 +31,9 @@ export interface ReadContext {
 /** A time with an offset, or a date or a date and time on the clock of `timezone`. */
 export function parseRuleTimeMs(text: string, timezone: string): number {
   const parts = /^(\d{4})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?)?$/.exec(text);
-  if (!parts) return parseInstantMs(text);
+  if (!parts && /^\d{4}-\d\d-\d\d[T ]/i.test(text)) return parseInstantMs(text);
+  if (!parts)
+    throw new InputError(`${quote(text)} is not a date. Write year-month-day, as in 2030-03-04 or 2030-03-04 17:20`);
   const [year = 0, month = 0, day = 0, ...clock] = parts.slice(1).map((digits) => Number(digits ?? 0));
   if (!isCalendarDate(year, month, day)) throw new InputError(`${quote(text)} is not a date. Write year-month-day`);
   return TimeZone.named(timezone).toInstantMs(Date.UTC(year, month - 1, day, ...clock));
@@ -44,7 +48,7 @@ function parseCountry(text: string): string {
 
 function parseNumber(text: string): number {
   if (/^-?\d{1,15}(\.\d+)?$/.test(text)) return Number(text);
-  throw new InputError(`${quote(text)} is not a number`);
+  throw new InputError(`${quote(text)} is not a number. Write digits and at most a point, such as 1500 or 2.5`);
 }
 
 /** What one written value stands for. Only an MCC range stands for several. */
@@ -67,8 +71,10 @@ export function parseOperands(written: unknown, fact: FactInfo, context: ReadCon
     case "mcc":
       return expandMccRange(text);
     case "money":
-      return [parseMinor(text, context.currency)];
+      return [parseTypedMinor(text, context.currency)];
     case "name":
+      // A name pasted from a web page or a Mac may look like the one a provider sends, and differ from it.
+      return [foldName(text.normalize().replaceAll("\u00a0", " "))];
     case "tags":
       return [foldName(word)];
     case "number":
@@ -80,6 +86,20 @@ export function parseOperands(written: unknown, fact: FactInfo, context: ReadCon
   }
 }
 
+/** The neighbours in a list that may be one value, which YAML has cut at its comma. */
+const CUT_NUMBERS: Partial<Record<FactType, RegExp>> = {
+  money: /^\D*(\d+|\d{1,3}([. ]\d{3})+),\d{1,3}(\.\d+)?\D*$/,
+  number: /^\d,\d{3}$/,
+  mcc: /^\d,\d{3}$/,
+};
+
+function reportCutNumbers(pairs: readonly TightPair[], { type }: FactInfo, report: NamedList["reportItem"]): void {
+  for (const { index, text } of pairs) {
+    if (!CUT_NUMBERS[type]?.test(text)) continue;
+    report(index, `${quote(text)} could be one value or two. Write one without a comma, or put a space after it`);
+  }
+}
+
 function readNamedList(name: string, fact: FactInfo, context: ReadContext): Operand[] {
   const list = context.lists.get(name);
   if (!list) {
@@ -87,6 +107,7 @@ function readNamedList(name: string, fact: FactInfo, context: ReadContext): Oper
     throw new InputError(unknownName("list", `$${name}`, known));
   }
   const use = [fact.type, fact.values, context.currency, context.timezone].join(" ");
+  if (!list.converted.has(use)) reportCutNumbers(list.tightPairs ?? [], fact, list.reportItem);
   const operands =
     list.converted.get(use) ??
     list.items.flatMap((item, index) => {
@@ -108,5 +129,6 @@ export function readOperands(written: unknown, fact: FactInfo, path: Path, conte
 
   if (!Array.isArray(written)) return readOne(written, path);
   if (written.length === 0) context.report(path, "this list is empty. Give it a value, or remove the test");
+  reportCutNumbers(tightPairsIn(written), fact, (index, message) => context.report([...path, index], message));
   return written.flatMap((item, index) => readOne(item, [...path, index]));
 }

@@ -5,6 +5,7 @@ import { type Problem, ProblemsError, type Report } from "../formats/problems.ts
 import { check, currency, integer, isMapping, isScalar, type Mapping, mapping, scalar } from "../formats/schema.ts";
 import { unknownName } from "../formats/suggest.ts";
 import { exceedsDepth, MAX_YAML_DEPTH, parseYaml, type YamlFile } from "../formats/yaml.ts";
+import { tightPairsIn } from "../formats/yaml-slips.ts";
 import type { NamedList, ReadContext } from "./read-operands.ts";
 import { readRule, timezoneSchema } from "./read-rule.ts";
 import type { RuleSetSpec, RuleSpec, Scoring } from "./spec.ts";
@@ -58,7 +59,7 @@ export function readRuleSet(sources: readonly RuleSource[]): RuleSetSpec {
       const path = ["rules", index];
       const source = { file: open.file, line: open.yaml.lineOf(path) };
       const report: Report = (under, message, at) => open.report([...path, ...under], message, at);
-      const id = isMapping(written) ? String(written.id) : "";
+      const id = isMapping(written) && isScalar(written.id) ? String(written.id) : "";
       return { id, report, rule: readRule(written, [], { ...open, lists, report }, source) };
     }),
   );
@@ -158,6 +159,7 @@ function readLists(files: readonly OpenFile[]): Map<string, NamedList> {
       if (lists.has(name)) report(path, `another file also has a list named "${name}"`, "key");
       lists.set(name, {
         items: isValid ? written.map(String) : [],
+        tightPairs: isValid ? tightPairsIn(written) : [],
         converted: new Map(),
         reportItem: (index, message) => report([...path, index], message),
       });
