@@ -48,8 +48,18 @@ export const DERIVED_FACTS: Readonly<Record<string, Fact>> = {
   mcc_group: {
     type: "tags",
     values: Object.keys(MCC_GROUPS),
+    from: ["mcc"],
     about: "The built-in groups that the MCC belongs to.",
     read: ({ facts }) => (facts.mcc === undefined ? undefined : groupsOfMcc(facts.mcc)),
+  },
+  "healthcare.unqualified": {
+    type: "money",
+    from: ["healthcare.total"],
+    about: "The amount less `healthcare.total`.",
+    read: ({ amountMinor, facts }) => {
+      const qualifiedMinor = facts["healthcare.total"];
+      return qualifiedMinor === undefined ? undefined : Math.max(0, amountMinor - qualifiedMinor);
+    },
   },
   time: { type: "time", about: "When the request arrived.", read: (subject) => subject.nowMs },
   hour: {
@@ -94,6 +104,7 @@ function historyFact(info: FactInfo, key: string, tracker: Tracker): Fact {
   return {
     type: info.type,
     about: info.about,
+    from: info.from,
     needsStore: true,
     memory: { key, tracker },
     read: (subject) => subject.history && tracker.read(subject.history[key], subject),

@@ -139,12 +139,21 @@ const againstAverage: Tracker<[currency: string, totalMinor: number, count: numb
   },
 };
 
+const MERCHANT = ["merchant.id", "merchant.name"];
+const COUNTRY = ["merchant.country"];
+
 export const HISTORY_FACTS: Readonly<Record<string, HistoryFact>> = {
   "history.attempts": {
     type: "number",
     about: "The card's earlier purchase attempts in the window, approved or not.",
     windowed: true,
     tracker: (spanMs) => counter(spanMs, isPurchase),
+  },
+  "history.approvals": {
+    type: "number",
+    about: "The card's earlier purchases in the window that were approved, even if since reversed.",
+    windowed: true,
+    tracker: (spanMs) => counter(spanMs, (subject, approved) => isPurchase(subject) && approved),
   },
   "history.declines": {
     type: "number",
@@ -159,18 +168,21 @@ export const HISTORY_FACTS: Readonly<Record<string, HistoryFact>> = {
     tracker: (spanMs) => counter(spanMs, ({ kind }) => kind === "tokenization"),
   },
   "history.merchants": {
+    from: MERCHANT,
     type: "number",
     about: `Distinct merchants tried in the window, this one included. Counts up to ${MAX_RECENT_VALUES + 1}.`,
     windowed: true,
     tracker: (spanMs) => distinct(spanMs, merchantOf),
   },
   "history.countries": {
+    from: COUNTRY,
     type: "number",
     about: "Distinct merchant countries tried in the window, this one included.",
     windowed: true,
     tracker: (spanMs) => distinct(spanMs, countryOf),
   },
   "history.repeats": {
+    from: MERCHANT,
     type: "number",
     about: `Approvals of this amount at this merchant in the window, among the last ${MAX_RECENT_VALUES}.`,
     windowed: true,
@@ -182,21 +194,25 @@ export const HISTORY_FACTS: Readonly<Record<string, HistoryFact>> = {
     tracker: () => consecutiveDeclines,
   },
   "history.new_merchant": {
+    from: MERCHANT,
     type: "boolean",
     about: `This merchant is not among the last ${MAX_KNOWN_VALUES} at which the card was approved.`,
     tracker: () => firstTime(merchantOf),
   },
   "history.new_country": {
+    from: COUNTRY,
     type: "boolean",
     about: "The card has not been approved in this country before.",
     tracker: () => firstTime(countryOf),
   },
   "history.new_mcc": {
+    from: ["mcc"],
     type: "boolean",
     about: `This MCC is not among the last ${MAX_KNOWN_VALUES} at which the card was approved.`,
     tracker: () => firstTime(({ facts }) => facts.mcc),
   },
   "history.since_other_country": {
+    from: COUNTRY,
     type: "span",
     about: "Time since the last card-present approval in another country. Unknown if there was none.",
     tracker: () => sinceOtherCountry,

@@ -27,6 +27,8 @@ export interface FactInfo {
   readonly about: string;
   /** The words that a rule may use for it. */
   readonly values?: readonly string[];
+  /** For a fact that is worked out: it is unknown unless the request has one of these. */
+  readonly from?: readonly string[];
 }
 
 function fact<const Type extends FactType>(type: Type, about: string, values?: string): FactInfo & { type: Type } {

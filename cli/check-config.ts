@@ -1,0 +1,88 @@
+/** Reads a configuration for `tollgate check`, which must work where the secrets are not: in a program's CI. */
+import { existsSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { parseEnv } from "node:util";
+import { InputError } from "../formats/input-error.ts";
+import { type Problem, ProblemsError } from "../formats/problems.ts";
+import { isMapping, type Mapping } from "../formats/schema.ts";
+import { readTextFile } from "../formats/text.ts";
+import { MAX_YAML_BYTES, parseYaml } from "../formats/yaml.ts";
+import type { Sender } from "../rules/warnings.ts";
+import { type Config, configuredProviders } from "../server/config.ts";
+import { type Environment, loadConfig, parseConfig } from "../server/config-file.ts";
+
+/** Stands in for an unset secret. It is long, and base64, because some providers' secrets must be. */
+const PLACEHOLDER = "A".repeat(44);
+
+const UNSET = /^(\w+) is not set\./;
+
+export interface ConfigReading {
+  errors: Problem[];
+  /** What could not be checked here. It fails nothing. */
+  notes: Problem[];
+  /** Undefined when the configuration is too broken to say. */
+  rules?: string;
+  senders: Sender[];
+}
+
+/** The mistakes that `read` throws, as problems in `file` where they have no place of their own. */
+export function problemsOf(file: string, read: () => unknown): Problem[] {
+  try {
+    read();
+    return [];
+  } catch (error) {
+    if (error instanceof ProblemsError) return [...error.problems];
+    if (error instanceof InputError) return [{ file, message: error.message }];
+    throw error;
+  }
+}
+
+/** Tells a configuration from a rule file by its top-level keys, which works even if its YAML is broken. */
+export function isConfigFile(file: string): boolean {
+  let text = "";
+  problemsOf(file, () => (text = readTextFile(file, MAX_YAML_BYTES)));
+  return /^(listen|admin|providers|store|data_dir|funds):/m.test(text) && !/^version:/m.test(text);
+}
+
+/** @param mayLackFiles whether keys and certificates that it names may be absent, as its secrets may */
+export function readConfig(file: string, mayLackFiles: boolean): ConfigReading {
+  const problems = problemsOf(file, () => loadConfig(file));
+  const isExcused = ({ message }: Problem): boolean =>
+    UNSET.test(message) || (mayLackFiles && /^cannot read .*ENOENT$/.test(message));
+  const reading: ConfigReading = {
+    errors: problems.filter((problem) => !isExcused(problem)),
+    notes: problems.filter(isExcused),
+    senders: [],
+  };
+  // A file that cannot be read at all is among the errors already.
+  problemsOf(file, () => readSections(file, reading));
+  return reading;
+}
+
+/** Reads the path of the rules, and each provider, alone, so that a gap in one section hides no other. */
+function readSections(file: string, reading: ConfigReading): void {
+  const yaml = parseYaml(readTextFile(file, MAX_YAML_BYTES), file);
+  if (!isMapping(yaml.value)) return;
+  const dotEnv = join(dirname(file), ".env");
+  const environment = { ...(existsSync(dotEnv) && parseEnv(readTextFile(dotEnv, MAX_YAML_BYTES))), ...process.env };
+  const unset = reading.notes.flatMap(({ message }) => UNSET.exec(message)?.[1] ?? []);
+  const filled = { ...environment, ...Object.fromEntries(unset.map((name) => [name, PLACEHOLDER])) };
+  const alone = (section: Mapping, variables: Environment): Config =>
+    parseConfig(JSON.stringify({ admin: { token: PLACEHOLDER }, ...section }), file, variables);
+
+  const { rules, providers } = yaml.value;
+  problemsOf(file, () => {
+    reading.rules = relative(".", alone({ rules }, environment).rules) || ".";
+  });
+
+  for (const [name, section] of Object.entries(isMapping(providers) ? providers : {})) {
+    const problems = problemsOf(file, () => {
+      for (const { provider, settings } of configuredProviders(alone({ providers: { [name]: section } }, filled))) {
+        reading.senders.push({ name, facts: provider.facts(settings) });
+      }
+    });
+    if (problems.length === 0) continue;
+    const message = `the rules were not checked against ${name}, whose settings are incomplete here`;
+    reading.notes.push({ file, line: yaml.lineOf(["providers", name]), message });
+  }
+}
