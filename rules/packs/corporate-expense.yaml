@@ -1,0 +1,61 @@
+# yaml-language-server: $schema=../rules.schema.json
+# Employees' and vendors' cards, tagged corporate. An account is a company's or a department's budget.
+version: 1
+currency: USD
+timezone: America/New_York
+
+rules:
+  - id: corporate-blocked-categories
+    scope: { tags: corporate }
+    when: { mcc_group: [adult, cash, gambling, quasi_cash, tobacco] }
+    then: decline
+    reason: merchant_not_allowed
+
+  - id: corporate-single-purchase
+    description: Larger purchases go through procurement. Travel is left to the monthly limit.
+    scope: { tags: corporate }
+    when: { mcc_group: { not_in: travel } }
+    on_missing: match
+    limit: { window: transaction, amount: 2500.00, partial: false }
+
+  - id: corporate-monthly
+    scope: { tags: corporate }
+    limit: { per: card, window: month, amount: 10000.00, refunds: true, partial: false }
+
+  - id: corporate-budget
+    scope: { tags: corporate }
+    limit: { per: account, window: month, amount: 50000.00, refunds: true, partial: false }
+
+  - id: corporate-meals
+    scope: { tags: corporate }
+    when: { mcc_group: dining }
+    limit: { per: card, window: day, amount: 150.00 }
+
+  - id: corporate-executive
+    scope: { tags: executive }
+    then: { exempt: [corporate-meals, corporate-single-purchase] }
+
+  - id: corporate-hotel-hold
+    description: Incidentals are added at check-out.
+    scope: { tags: corporate }
+    when: { mcc_group: lodging }
+    then: { hold: { add_percent: 15 } }
+
+  - id: corporate-receipt
+    scope: { tags: corporate }
+    when: { amount: { gte: 75.00 } }
+    then: { tag: receipt-required }
+
+  - id: corporate-weekend
+    scope: { tags: corporate }
+    when: { weekday: [saturday, sunday], mcc_group: [alcohol, dining, entertainment] }
+    then: { tag: review }
+
+  - id: corporate-vendor-card
+    description: A card made for one subscription works only where it was first used.
+    scope: { tags: vendor-card }
+    then: lock_merchant
+
+  - id: corporate-invoice-card
+    scope: { tags: invoice-card }
+    then: single_use
