@@ -1,0 +1,73 @@
+import { expect, test } from "vitest";
+import { warningsFor } from "../../rules/warnings.ts";
+import { NOON, rulesOf } from "../support/engine.ts";
+
+const senders = [{ name: "plain", facts: { authorization: ["mcc", "merchant.name"] } }];
+
+function warningsOf(rule: string, surroundings = {}) {
+  const { spec } = rulesOf(
+    `- { id: r, ${rule}${rule.includes("then:") ? "" : ", then: decline"} }`,
+    "scoring: { decline: 50 }",
+  );
+  return warningsFor(spec, { nowMs: NOON, ...surroundings }).map(({ message }) => message);
+}
+
+test.each([
+  ["when: { amount: { gt: 10, lt: 5 } }", 'no value of "amount"'],
+  ["when: { amount: { gt: 10.00, lt: 10.01 } }", 'no value of "amount"'],
+  ["when: { hour: { gte: 22, lt: 6 } }", 'no value of "hour"'],
+  ["when: { risk_score: { gt: 999 } }", 'no value of "risk_score"'],
+  ["when: { all: [{ mcc: 5411 }, { mcc: 5812 }] }", 'no value of "mcc"'],
+  ["when: { mcc: 5411, mcc_group: fuel }", 'no value of "mcc"'],
+  ["when: { atm: true, not: { atm: true } }", 'no value of "atm"'],
+  ["when: { mcc: { exists: false, ne: 5411 } }", 'no value of "mcc"'],
+  ["when: { mcc: 1, any: [{ mcc: 2 }, { mcc: 3 }] }", 'no value of "mcc"'],
+  ["scope: { tags: a, except: { tags: [a, b] } }", 'no value of "tags"'],
+  [
+    "when: { wallet.device_score: 1 }",
+    'authorization never has "wallet.device_score". Did you mean "on: tokenization"?',
+  ],
+  ["on: ach_debit, when: { mcc_group: fuel }", 'ach_debit never has "mcc"'],
+  ["on: tokenization, when: { amount: { gt: 5 } }", 'never has such a value of "amount"'],
+  ["on: ach_credit, when: { direction: debit }", 'never has such a value of "direction"'],
+  ["on: tokenization, limit: { window: day, amount: 5 }", "no amount to limit"],
+  ["limit: { window: transaction, count: 2 }", "never passes a count"],
+  ["ends: 2030-01-01", "it ended at 2030-01-01"],
+  ["when: { any: [{ mcc: 1 }, { ach.memo: x }] }", "a test that can never be answered"],
+  ["then: { score: 49 }", "scores in vain"],
+])("warns of %s", (rule, message) => {
+  expect(warningsOf(rule)).toEqual([expect.stringContaining(message)]);
+});
+
+test.each([
+  "when: { amount: { gte: 10, lte: 10 } }",
+  "when: { history.amount_ratio: { gt: 1, lt: 1.5 } }",
+  "when: { any: [{ hour: { gte: 22 } }, { hour: { lt: 6 } }] }",
+  "when: { all: [{ tags: a }, { tags: b }] }",
+  "when: { all: [{ mcc_group: pharmacy }, { mcc_group: healthcare }] }",
+  "on: [authorization, tokenization], when: { wallet.device_score: 1 }",
+  "starts: 2031-01-01",
+])("accepts %s", (rule) => {
+  expect(warningsOf(rule)).toEqual([]);
+});
+
+test.each([
+  ["when: { merchant.country: US }", ['rule "r" tests "merchant.country", which plain never sends']],
+  ["when: { history.new_country: true }", ['"history.new_country", which plain']],
+  ["when: { atm: true }, on_missing: match", ["the rule matches"]],
+  ["when: { provider: plane }", ['Did you mean "plain"?']],
+  ["when: { history.new_merchant: true, mcc_group: fuel, hour: 3 }", []],
+  ["when: { merchant.country: US, provider: { ne: plain } }", []],
+  ["when: { any: [{ mcc: 1 }, { provider: api, merchant.country: US }] }", []],
+  ["on: tokenization, when: { wallet.device_score: 1 }", []],
+])("with a provider that sends little, %s", (rule, messages) => {
+  const expected = messages.map((message) => expect.stringContaining(message));
+  expect(warningsOf(rule, { senders, providerNames: ["api", "plain"] })).toEqual(expected);
+});
+
+test("warns of a rule from which everyone is exempt", () => {
+  const { spec } = rulesOf("- { id: a, then: decline }\n- { id: b, then: { exempt: a } }");
+  expect(warningsFor(spec, { nowMs: NOON })).toMatchObject([
+    { line: 4, message: expect.stringContaining('"b" exempts') },
+  ]);
+});
