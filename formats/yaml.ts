@@ -7,6 +7,8 @@ export const MAX_YAML_BYTES = 8 * 1024 * 1024;
 export const MAX_YAML_ALIASES = 1000;
 export const MAX_YAML_DEPTH = 32;
 
+const TAB_MESSAGE = "a tab is used to indent. YAML needs spaces";
+
 /** A parsed file that can say where each of its values stands. */
 export interface YamlFile {
   /** Mappings, lists and strings only: `0742`, `NO` and `500.00` stay as they were written. */
@@ -27,6 +29,9 @@ export function parseYaml(text: string, file: string): YamlFile {
   };
   const fence = text.search(/^```/m);
   if (fence >= 0) throw new ProblemsError([problemAt(fence, "this is a Markdown fence. Remove the lines of ```")]);
+  // The parser often blames a tab on the line before it, and then on every line after.
+  const tab = document.errors.length > 0 ? text.search(/^ *\t[ \t]*[^\s#]/m) : -1;
+  if (tab >= 0) throw new ProblemsError([problemAt(tab, TAB_MESSAGE)]);
   try {
     const slips: Problem[] = [];
     const rejoined = mendSlips(document, (offset, message) => slips.push(problemAt(offset, message)));
@@ -65,7 +70,7 @@ function withPlainSpaces(text: string): string {
 function plainly(code: string, message: string): string {
   if (code === "MULTIPLE_DOCS") return 'a second document starts here. Remove the "---", or use a file for each';
   if (code === "DUPLICATE_KEY") return "this key is given twice. Remove one, or join them under one key";
-  return code === "TAB_AS_INDENT" ? "a tab is used to indent. YAML needs spaces" : message;
+  return code === "TAB_AS_INDENT" ? TAB_MESSAGE : message;
 }
 
 /** True when lists and mappings nest deeper than `depth`, which a value that contains itself also does. */

@@ -22,6 +22,7 @@ test.each([
   ["a: [“ACME, INC”]", "f:1:5 this value begins with a curly quote"],
   ["a: “STORE #12”", "f:1:4 this value begins with a curly quote"],
   ["a:\n\tb: c", "f:2:1 a tab"],
+  ["a:\n  - b: 1\n\tc: 2", /^f:3:1 a tab[^\n]*$/],
   ["a: 1\na: 2", "f:2:1 this key is given twice"],
   ["{ a: 1,a: 2 }", "f:1:8 this key is given twice"],
   ["a: 1\n---\nb: 2", "a second document"],
