@@ -49,13 +49,15 @@ export function obstaclesTo(condition: Condition, lacks: (fact: string) => boole
   return search([{ condition, isTrue: true }], [], []) ? undefined : [...obstacles].sort();
 }
 
+const MCCS_BY_GROUP = new Map(
+  Object.entries(MCC_GROUPS).map(([group, ranges]) => [group, ranges.split(" ").flatMap(expandMccRange)]),
+);
+
 function inMccTerms(test: Test): Test {
   if (test.fact !== "mcc_group") return test;
   if (test.op !== "in") return { ...test, fact: "mcc" };
-  const ranges = test.values.flatMap((group) =>
-    MCC_GROUPS[String(group).toLowerCase() as keyof typeof MCC_GROUPS].split(" "),
-  );
-  return { fact: "mcc", op: "in", values: ranges.flatMap(expandMccRange) };
+  const lists = test.values.map((group) => MCCS_BY_GROUP.get(String(group).toLowerCase()) ?? []);
+  return { fact: "mcc", op: "in", values: lists.length === 1 && lists[0] ? lists[0] : lists.flat() };
 }
 
 function canMeet(fact: string, goals: readonly Goal<Test>[], isLacking: boolean): boolean {
