@@ -48,7 +48,7 @@ export function isConfigFile(file: string): boolean {
 export function readConfig(file: string, mayLackFiles: boolean): ConfigReading {
   const problems = problemsOf(file, () => loadConfig(file));
   const isExcused = ({ message }: Problem): boolean =>
-    UNSET.test(message) || (mayLackFiles && /^cannot read .*ENOENT$/.test(message));
+    UNSET.test(message) || (mayLackFiles && /^cannot read .*(ENOENT|no such file)$/.test(message));
   const reading: ConfigReading = {
     errors: problems.filter((problem) => !isExcused(problem)),
     notes: problems.filter(isExcused),

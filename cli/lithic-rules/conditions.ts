@@ -27,7 +27,7 @@ const ATTRIBUTES: Readonly<Record<string, Attribute>> = {
   CURRENCY: { fact: "merchant.currency" },
   MERCHANT_ID: { fact: "merchant.id" },
   DESCRIPTOR: { fact: "merchant.name" },
-  TRANSACTION_AMOUNT: { fact: "amount" },
+  TRANSACTION_AMOUNT: { fact: "amount", difference: "is, for a card, the amount to hold, which may exceed the price" },
   CASH_AMOUNT: { fact: "cash_amount" },
   RISK_SCORE: { fact: "risk_score" },
   TIMESTAMP: { fact: "time" },

@@ -53,3 +53,12 @@ test("a configuration that is named must exist", async () => {
   );
   expect([code, stderr]).toEqual([1, expect.stringContaining("there is no no.yaml")]);
 });
+
+test("a missing key file is a mistake in the configuration, and no bar to checking named rules", async () => {
+  const helix =
+    "  helix: { public_key: helix.pem, signature_header: X-Signature, algorithm: RS256, deadline_ms: 1500 }\n";
+  const folder = folderWith({ "rules.yaml": RULES, "tollgate.yaml": CONFIG + helix });
+  const [whole, named] = await Promise.all([tollgateIn(folder, "check"), tollgateIn(folder, "check", "rules.yaml")]);
+  expect([whole.code, named.code]).toEqual([1, 0]);
+  expect(named.stdout).toContain("not checked against helix");
+});
