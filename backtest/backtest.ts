@@ -1,0 +1,101 @@
+import { InputError } from "../formats/input-error.ts";
+import { parseSignedMinor } from "../formats/money.ts";
+import { describeOmissions } from "../formats/table/omissions.ts";
+import { Table, type TableOptions } from "../formats/table/table.ts";
+import { formatInstant } from "../formats/time.ts";
+import { TimeZone } from "../formats/time-zone.ts";
+import type { RuleSet } from "../rules/rule-set.ts";
+import { type Attempt, AttemptReader } from "./attempts.ts";
+import { backtestLayout } from "./layout.ts";
+import { Replay, raisedTransactions } from "./replay.ts";
+import type { BacktestReport } from "./report.ts";
+import { Comparison } from "./samples.ts";
+import { Scoreboard } from "./scoreboard.ts";
+import { warningsOfColumns, warningsOfRows } from "./warnings.ts";
+
+export const DEFAULT_EXAMPLES = 3;
+const ROWS_PER_PROGRESS = 4096;
+
+export interface BacktestOptions extends Omit<TableOptions, "zone"> {
+  rules: RuleSet;
+  /** Other rules to replay beside these, on books of their own. */
+  against?: RuleSet;
+  /** For rows that give none. Default: the rules'. */
+  currency?: string;
+  /** Purchases are negative and refunds positive. */
+  invert?: boolean;
+  /** What every account starts with, in major units. Without it, funds are not checked. */
+  openingBalance?: string;
+  examples?: number;
+}
+
+/**
+ * Replays a file of past transactions through the engine in time order, limits and history included.
+ *
+ * @example const { declined } = await backtest("march.csv", { rules, map: ["amount=Billed amount"] });
+ * @throws InputError when the file is unreadable or ambiguous, or has no row that can be decided
+ */
+export async function backtest(path: string, options: BacktestOptions): Promise<BacktestReport> {
+  const { rules, against, currency = rules.spec.currency, invert } = options;
+  const table = await Table.open(path, backtestLayout, { ...options, zone: TimeZone.named(rules.spec.timezone) });
+  const reader = new AttemptReader(table, { currency, invert, nowMs: Date.now() });
+  const attempts = await reader.readAll();
+  const [first, last] = [attempts[0], attempts.at(-1)];
+  if (!first || !last) {
+    const reasons = table.skipped.groups.map(describeOmissions);
+    throw new InputError([`${path} has no row that can be decided`, ...reasons].join("\n  "));
+  }
+
+  const { rows, ...scores } = replayAll(attempts, table, { ...options, currency });
+  const untimed = `${reader.untimed} of the requests have no time, and take that of the line before, or the present`;
+  return {
+    rows,
+    skipped: table.skipped.count,
+    ...scores,
+    first_time: formatInstant(first.timeMs),
+    last_time: formatInstant(last.timeMs),
+    skipped_rows: table.skipped.groups,
+    warnings: [
+      ...table.warnings,
+      ...warningsOfColumns([...rules.rules, ...(against?.rules ?? [])], table.given),
+      ...warningsOfRows(rules, attempts),
+      ...(reader.untimed > 0 ? [untimed] : []),
+      ...reader.unread.groups.map((group) => `left unknown, ${describeOmissions(group)}`),
+    ],
+  };
+}
+
+function replayAll(
+  attempts: readonly Attempt[],
+  table: Table,
+  options: BacktestOptions & { currency: string },
+): ReturnType<Scoreboard["scores"]> {
+  const { rules, against, currency, openingBalance, examples = DEFAULT_EXAMPLES, onProgress } = options;
+  const opening =
+    openingBalance === undefined ? undefined : { amountMinor: parseSignedMinor(openingBalance, currency), currency };
+  const replay = new Replay(rules, opening);
+  const rival = against && new Replay(against, opening);
+  const scoreboard = new Scoreboard(rules, examples);
+  const [sinceRival, sinceRecorded] = [new Comparison(examples), new Comparison(examples)];
+  const raised = raisedTransactions(attempts);
+
+  for (const [index, attempt] of attempts.entries()) {
+    if (index % ROWS_PER_PROGRESS === 0) onProgress?.("deciding", index / attempts.length);
+    const isRaised = raised.has(attempt.transaction);
+    try {
+      const before = rival?.decide(attempt, isRaised).decision;
+      const replayed = replay.decide(attempt, isRaised);
+      const { decision } = replayed;
+      scoreboard.add(attempt, replayed);
+      if (before) sinceRival.add(attempt, decision, before, decision);
+      if (attempt.recorded) sinceRecorded.add(attempt, decision, { outcome: attempt.recorded }, decision);
+    } catch (error) {
+      table.skipped.addError(attempt.line, error);
+    }
+  }
+  return {
+    ...scoreboard.scores(table.given.has("fraud")),
+    against: rival && sinceRival.changes,
+    recorded: table.given.has("outcome") ? sinceRecorded.changes : undefined,
+  };
+}

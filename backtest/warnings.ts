@@ -1,0 +1,89 @@
+/** Says where a file cannot show what the rules would really do, so that no matches is not taken for no risk. */
+import { DAY_MS } from "../formats/time.ts";
+import { TimeZone } from "../formats/time-zone.ts";
+import type { Rule } from "../rules/compile-rule.ts";
+import { REQUEST_FACTS } from "../rules/request-facts.ts";
+import type { RuleSet } from "../rules/rule-set.ts";
+import type { Attempt } from "./attempts.ts";
+
+const MAX_RULES_NAMED = 5;
+const MERCHANT = ["merchant.name", "merchant.id"];
+
+/** What each derived fact is worked out from: one field of every group. */
+const SOURCES: Readonly<Record<string, readonly (readonly string[])[]>> = {
+  account: [["account"]],
+  provider: [["provider"]],
+  mcc_group: [["mcc"]],
+  tags: [["tags", "card.tags", "account.tags"]],
+  "card.tags": [["card.tags", "tags"]],
+  "account.tags": [["account.tags"]],
+  "card.age": [["card.issued_at"]],
+  "history.merchants": [MERCHANT],
+  "history.repeats": [MERCHANT],
+  "history.new_merchant": [MERCHANT],
+  "history.countries": [["merchant.country"]],
+  "history.new_country": [["merchant.country"]],
+  "history.new_mcc": [["mcc"]],
+  "history.since_other_country": [["merchant.country"], ["card_present"]],
+  "history.tokenizations": [["kind"]],
+  "history.since_token_added": [["kind"]],
+};
+
+function needsOf({ facts, spec }: Rule): (readonly string[])[] {
+  const needs = [...facts.keys()].flatMap((name) =>
+    Object.hasOwn(REQUEST_FACTS, name) ? [[name, `${name}_minor`]] : (SOURCES[name.replace(/\.\d.*/, "")] ?? []),
+  );
+  if (spec.then.lock === "merchant") needs.push(MERCHANT);
+  if (spec.limit?.per === "account") needs.push(["account"]);
+  return spec.on.includes("authorization") ? needs : [["kind"], ...needs];
+}
+
+function naming(rules: Iterable<Rule>): string {
+  const ids = [...new Set([...rules].map(({ spec }) => spec.id))];
+  const more = ids.length > MAX_RULES_NAMED ? ` and ${ids.length - MAX_RULES_NAMED} more` : "";
+  return `${ids.length === 1 ? "rule" : "rules"} ${ids.slice(0, MAX_RULES_NAMED).join(", ")}${more}`;
+}
+
+export function warningsOfColumns(rules: readonly Rule[], given: ReadonlySet<string>): string[] {
+  const lacking = new Map<string, Rule[]>();
+  for (const rule of rules) {
+    for (const group of needsOf(rule)) {
+      const [field = ""] = group;
+      if (group.some((name) => given.has(name))) continue;
+      if (!lacking.get(field)?.push(rule)) lacking.set(field, [rule]);
+    }
+  }
+  const warnings = [...lacking].map(
+    ([field, needy]) => `no column gives ${field}, needed by ${naming(needy)}. Add --map ${field}=COLUMN`,
+  );
+  return given.has("card") ? warnings : [...warnings, "no column gives card, so each account is taken for one card"];
+}
+
+export function warningsOfRows({ rules, spec }: RuleSet, attempts: readonly Attempt[]): string[] {
+  const warnings: string[] = [];
+  const credits = attempts.reduce(
+    (sum, { kind, direction }) => sum + +(kind === "authorization" && direction === "credit"),
+    0,
+  );
+  if (credits > attempts.length / 2) {
+    warnings.push("most rows are refunds. --invert says that a file's purchases are the negative rows");
+  }
+  const currencies = new Set(rules.map((rule) => rule.spec.currency)).add(spec.currency);
+  const foreign = attempts.filter(({ currency }) => !currencies.has(currency));
+  if (foreign[0]) {
+    const first = `first ${foreign[0].currency} on line ${foreign[0].line}`;
+    const effect = "their amounts are unknown to rules, and amount limits decline them";
+    warnings.push(`${foreign.length} of the rows are not in the rules' ${spec.currency} (${first}): ${effect}`);
+  }
+  const zone = TimeZone.named(spec.timezone);
+  const hourly = rules.filter(dependsOnTimeOfDay);
+  if (hourly.length > 0 && attempts.every(({ timeMs }) => zone.toWallMs(timeMs) % DAY_MS === 0)) {
+    warnings.push(`the file has no times of day, so a day's rows all happen at midnight for ${naming(hourly)}`);
+  }
+  return warnings;
+}
+
+function dependsOnTimeOfDay({ facts, spec: { limit } }: Rule): boolean {
+  if (limit?.window.type === "sliding" && limit.window.spanMs < DAY_MS) return true;
+  return [...facts.keys()].some((name) => /^hour$|^history\.since_|\.\d+[smh]$/.test(name));
+}
