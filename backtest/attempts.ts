@@ -212,6 +212,7 @@ function rawFactIn(row: Row, name: RequestFactName, currency: string): unknown {
       // A spreadsheet takes a code for a number, and may give it decimals or a thousands separator.
       return row.text(name)?.replace(/[.,]00?$|(?<=^\d)[.,\s'](?=\d{3})/g, "");
     default:
-      return row.text(name);
+      // Text copied from a web page has no-break spaces, which no network sends and no rule is written with.
+      return row.text(name)?.replaceAll("\u00a0", " ");
   }
 }

@@ -39,6 +39,25 @@ class ForgetfulDraft implements Draft {
   need(): void {}
 }
 
+/**
+ * Each account has a draft of its own, so a key need only be unique within it. A decision asks for the same two keys
+ * many times, and building and hashing them afresh slows a replay.
+ */
+class ShortKeys extends AccountKeys {
+  #last = { provider: "", card: "", key: "" };
+
+  override usage(provider: string, card: string): string {
+    if (this.#last.card !== card || this.#last.provider !== provider) {
+      this.#last = { provider, card, key: `|${provider}|${card}` };
+    }
+    return this.#last.key;
+  }
+
+  override transaction(_provider: string, id: string): string {
+    return id;
+  }
+}
+
 export interface Replayed {
   decision: Decision;
   /** Every match and unknown, where the decision's own lists are bounded. */
@@ -52,8 +71,7 @@ export interface OpeningBalance {
 
 /** One rule set's view of the past. Nothing sweeps its holds, so none lapses and gives a limit back. */
 export class Replay {
-  readonly #draft = new ForgetfulDraft();
-  readonly #keys = new Map<string, AccountKeys>();
+  readonly #accounts = new Map<string, { draft: Draft; keys: AccountKeys }>();
   readonly #settings: Settings;
 
   /** @param opening what every account starts with. Without it, funds are not checked. */
@@ -76,7 +94,7 @@ export class Replay {
     const request: DecisionRequest = {
       provider,
       id,
-      transaction: isRaised ? `raised:${attempt.transaction}` : undefined,
+      transaction: isRaised ? `raised|${provider}|${attempt.transaction}` : undefined,
       amountIs: extras?.amountIs,
       kind,
       card,
@@ -95,14 +113,15 @@ export class Replay {
     return { decision, judgement: judgement as Judgement };
   }
 
-  #open({ provider, card, account = ownAccountOf(provider, card), timeMs, extras }: Attempt): Books {
-    const known = this.#keys.get(account);
-    const keys = known ?? new AccountKeys(account);
-    const books = new Books(this.#draft, keys, { rules: this.rules, settings: this.#settings, nowMs: timeMs });
+  #open({ provider, card, account, timeMs, extras }: Attempt): Books {
+    const id = account ?? ownAccountOf(provider, card);
+    const known = this.#accounts.get(id);
+    const shelf = known ?? { draft: new ForgetfulDraft(), keys: new ShortKeys(id) };
+    const books = new Books(shelf.draft, shelf.keys, { rules: this.rules, settings: this.#settings, nowMs: timeMs });
     books.account.tags = extras?.accountTags;
     if (known) return books;
 
-    this.#keys.set(account, keys);
+    this.#accounts.set(id, shelf);
     if (this.opening) {
       const { amountMinor: postedMinor, currency } = this.opening;
       books.account.balance = { postedMinor, currency, asOfMs: 0, refreshedMs: 0 };

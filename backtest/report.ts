@@ -67,7 +67,7 @@ export interface BacktestReport {
   first_time: string;
   last_time: string;
   rules_version: string;
-  /** By id. The shadow version of a live rule is under `{id}@shadow`. */
+  /** By id. */
   rules: Record<string, RuleReport>;
   /** From the live rules to all the rules, shadow ones included. */
   shadow?: Changes;

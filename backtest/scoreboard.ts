@@ -61,14 +61,12 @@ export class Scoreboard {
     const marked = this.#stopped.frauds + this.#missed.rows;
     const { approved, declined, challenged } = this.#debits;
     const specs = this.rules.spec.rules;
-    const liveIds = new Set(specs.filter(({ mode }) => mode === "live").map(({ id }) => id));
     const rules = this.#scores.map(({ rule, matches, unknown, wouldChange }): [string, RuleReport] => {
       const { id, mode } = rule.spec;
       const { rows: matched, amounts, examples } = matches.sample;
       const would_change = mode === "shadow" ? wouldChange : undefined;
       const fraud = isMarked ? accuracyOf(matches, marked) : undefined;
-      const key = mode === "shadow" && liveIds.has(id) ? `${id}@shadow` : id;
-      return [key, { mode, matched, amounts, unknown, would_change, fraud, examples }];
+      return [id, { mode, matched, amounts, unknown, would_change, fraud, examples }];
     });
     return {
       ...this.#counts,

@@ -66,7 +66,7 @@ function ruleTable({ rules, shadow, fraud }: BacktestReport): string[] {
   if (shadow) header.push("would change");
   if (fraud) header.push("precision", "recall");
   const rows = Object.entries(rules).map(([id, rule]) => [
-    rule.mode === "shadow" ? `${id.replace(/@shadow$/, "")} (shadow)` : id,
+    rule.mode === "shadow" ? `${id} (shadow)` : id,
     String(rule.matched),
     money(rule.amounts),
     String(rule.unknown),

@@ -55,13 +55,11 @@ function readAsOfMs(text: string, { dateOrder }: Flags, zone: TimeZone): number 
   return new TimeReader(zone, dateOrder).readMs(text);
 }
 
-function balanceImporter(engine: Engine, { given, file }: Table, flags: Flags, asOfMs: number): Importer {
+function balanceImporter(engine: Engine, table: Table, flags: Flags, asOfMs: number): Importer {
   // Where other rows name their currency, a blank is more likely a slip than the usual one.
-  const usualCurrency = flags.currency ?? (given.has("currency") ? undefined : engine.rules.spec.currency);
-  const isOld = flags.asOf === undefined && !given.has("as_of") && asOfMs - file.modifiedMs > FRESH_FILE_MS;
-  const warning = `the file was saved at ${formatInstant(Math.floor(file.modifiedMs))}, and its balances are taken as of now, which drops the clearings in between. Say when they were true with --as-of`;
+  const usualCurrency = flags.currency ?? (table.given.has("currency") ? undefined : engine.rules.spec.currency);
   const importer: Importer = {
-    warnings: isOld ? [warning] : [],
+    warnings: warningsOf(table, flags, asOfMs, usualCurrency),
     changeOf(row) {
       const account = row.id("account") ?? row.lacks("account");
       const currency = row.currency("currency") ?? usualCurrency ?? row.lacks("currency", "give it, or add --currency");
@@ -74,6 +72,18 @@ function balanceImporter(engine: Engine, { given, file }: Table, flags: Flags, a
     },
   };
   return importer;
+}
+
+function warningsOf({ given, file }: Table, flags: Flags, asOfMs: number, currency: string | undefined): string[] {
+  const warnings: string[] = [];
+  if (currency !== flags.currency) {
+    warnings.push(`no column gives currency, so amounts are taken to be in ${currency}. Say which with --currency`);
+  }
+  if (flags.asOf === undefined && !given.has("as_of") && asOfMs - file.modifiedMs > FRESH_FILE_MS) {
+    const saved = formatInstant(Math.floor(file.modifiedMs));
+    warnings.push(`the file was saved at ${saved}, and clearings since then are lost unless --as-of gives its time`);
+  }
+  return warnings;
 }
 
 /** What the push would come to against what is stored now. */

@@ -49,7 +49,7 @@ export const DATE_QUESTION: Question<DateOrder> = {
   doubt: "could have the day or the month first",
   flags: "--date-order dmy or --date-order mdy",
   evidenceOf(text): Evidence<DateOrder> {
-    const [date, separator] = /^\d\d?([-/.]) ?\d\d?\1 ?\d{2,4}/.exec(text) ?? [];
+    const [date, separator] = /^\d\d?([-/.]) ?\d\d?\1 ?\d{2,4}/.exec(text.normalize("NFKC")) ?? [];
     if (date === undefined) return undefined;
     const [dayFirst, monthFirst] = [readDate(date, "dmy"), readDate(date, "mdy")];
     if (dayFirst === monthFirst) return undefined;
@@ -87,7 +87,7 @@ export class TimeReader {
 
   /** @throws InputError when it is not a time from 1970 on */
   readMs(text: string): number {
-    const ms = text.length > MAX_TIME_CHARACTERS ? Number.NaN : this.#read(text);
+    const ms = text.length > MAX_TIME_CHARACTERS ? Number.NaN : this.#read(text.normalize("NFKC"));
     if (ms >= 0) return ms;
     throw new InputError(`${quote(text)} is not a date or a time, such as 2030-03-04 17:20`);
   }

@@ -20,7 +20,9 @@ const SPELLINGS: Record<DecimalMark, RegExp> = {
 
 function readAs(text: string, mark: DecimalMark): string | undefined {
   if (text.length > MAX_NUMBER_CHARACTERS) return undefined;
-  const bare = text.replace(UNIT, (unit) => (/^[A-Z]{3}$/.test(unit) && !currencyCode(unit) ? unit : ""));
+  const bare = text
+    .normalize("NFKC")
+    .replace(UNIT, (unit) => (/^[A-Z]{3}$/.test(unit) && !currencyCode(unit) ? unit : ""));
   const tidy = bare.replace(/\s+/g, " ").replace(/[−–]/, "-").replaceAll("’", "'").trim();
   const [, bracketed, leading, trailing, positive] = SIGNED.exec(tidy) ?? [];
   const parts = SPELLINGS[mark].exec((bracketed ?? leading ?? trailing ?? positive ?? "").trim());
@@ -74,5 +76,7 @@ function signOf(currency: string): string {
 export function assertWrittenIn(text: string, currency: string): void {
   const unit = /\p{Sc}|[A-Z]{3}/u.exec(text)?.[0].normalize("NFKC");
   if (unit === undefined || unit === currency || signOf(currency).includes(unit)) return;
-  throw new InputError(`${quote(text)} is not in ${currency}. Give its currency in a column, or with --currency`);
+  throw new InputError(
+    `${quote(text)} is not in ${currency}. A row's currency comes from its column, or from --currency`,
+  );
 }

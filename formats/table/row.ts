@@ -72,7 +72,7 @@ export class Row {
   }
 
   currency(field: string): string | undefined {
-    return this.parse(field, parseCurrency);
+    return this.parse(field, (text) => parseCurrency(text.normalize("NFKC")));
   }
 
   number(field: string): number | undefined {

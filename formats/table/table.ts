@@ -63,7 +63,7 @@ export class Table {
 
   get warnings(): string[] {
     if (!this.file.isEncodingGuessed) return [];
-    return [`the file is not UTF-8, and was read as ${this.file.encoding}. If that is wrong, add --encoding`];
+    return [`the file is not all UTF-8, and was read as ${this.file.encoding}. If that is wrong, add --encoding`];
   }
 
   /** The rows in file order, in batches. One that `convert` refuses with an InputError goes to `skipped`. */

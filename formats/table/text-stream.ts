@@ -11,13 +11,16 @@ const NOT_TEXT: readonly (readonly [hex: string, advice: string])[] = [
   ["1f8b", "it is compressed. Unpack it first"],
 ];
 
-export interface TextFile {
+interface Encoded {
+  encoding: string;
+  /** The bytes are not all UTF-8, and nothing in them says what they are. */
+  isEncodingGuessed: boolean;
+}
+
+export interface TextFile extends Encoded {
   path: string;
   sizeBytes: number;
   modifiedMs: number;
-  encoding: string;
-  /** The bytes are in a code page, and nothing in them says which. */
-  isEncodingGuessed: boolean;
 }
 
 /** Told how much of the file has been read, from 0 to 1. */
@@ -28,9 +31,9 @@ export async function openTextFile(path: string, given?: string): Promise<TextFi
   try {
     const stats: Stats = statSync(path);
     if (!stats.isFile()) throw new Error("it is read twice, so it must be a file, not a folder or a pipe");
-    const found = given === undefined ? await encodingOf(path) : decoderFor(given).encoding;
-    const encoding = found ?? FALLBACK_ENCODING;
-    return { path, sizeBytes: stats.size, modifiedMs: stats.mtimeMs, encoding, isEncodingGuessed: !found };
+    const encoded =
+      given === undefined ? await encodingOf(path) : { encoding: decoderFor(given).encoding, isEncodingGuessed: false };
+    return { path, sizeBytes: stats.size, modifiedMs: stats.mtimeMs, ...encoded };
   } catch (error) {
     const cause = (error as NodeJS.ErrnoException).code === "ENOENT" ? "there is no such file" : messageOf(error);
     throw new InputError(`cannot read ${path}: ${cause}`);
@@ -45,25 +48,27 @@ function decoderFor(encoding: string): InstanceType<typeof TextDecoder> {
   }
 }
 
-/** Undefined for a code page. The first byte that is not UTF-8 may be on the last line, so this reads them all. */
-async function encodingOf(path: string): Promise<string | undefined> {
-  const utf8 = new TextDecoder("utf-8", { fatal: true });
-  let isStart = true;
+/**
+ * The first byte that is not UTF-8 may be on the last line, so this reads them all. A few such bytes among more
+ * letters that are UTF-8 are damage, and not a code page.
+ */
+async function encodingOf(path: string): Promise<Encoded> {
+  const utf8 = new TextDecoder("utf-8");
+  let [isStart, broken, sound] = [true, 0, 0];
   for await (const bytes of createReadStream(path) as AsyncIterable<Buffer>) {
     if (isStart) {
       const advice = NOT_TEXT.find(([hex]) => bytes.toString("hex", 0, 4).startsWith(hex))?.[1];
       if (advice) throw new Error(advice);
       const wide = wideEncodingOf(bytes);
-      if (wide) return wide;
+      if (wide) return { encoding: wide, isEncodingGuessed: false };
       isStart = false;
     }
-    try {
-      utf8.decode(bytes, { stream: true });
-    } catch {
-      return undefined;
+    for (const letter of utf8.decode(bytes, { stream: true }).match(/[\u0080-\uffff]/g) ?? []) {
+      if (letter === "\ufffd") broken++;
+      else sound++;
     }
   }
-  return "utf-8";
+  return { encoding: broken > sound ? FALLBACK_ENCODING : "utf-8", isEncodingGuessed: broken > 0 };
 }
 
 /** The file's text, with `\n` for every line end. */
@@ -75,8 +80,8 @@ export async function* textOf({ path, encoding, sizeBytes }: TextFile, onRead?: 
     const decoded = decoder.decode(bytes, { stream: true });
     const text: string = wasReturn && decoded.startsWith("\n") ? decoded.slice(1) : decoded;
     wasReturn = text.endsWith("\r");
-    // Files that were joined have byte-order marks inside them, and DOS ends a file with Ctrl-Z.
-    yield text.replace(/\r\n?/g, "\n").replaceAll("\ufeff", "").replaceAll("\x1a", "");
+    // Joined files have byte-order marks inside them, fixed-width exports pad with NULs, and DOS ends with Ctrl-Z.
+    yield text.replace(/\r\n?/g, "\n").replaceAll("\ufeff", "").replaceAll("\0", "").replaceAll("\x1a", "");
     readBytes += bytes.length;
     onRead?.(readBytes / sizeBytes);
   }
