@@ -212,7 +212,7 @@ function rawFactIn(row: Row, name: RequestFactName, currency: string): unknown {
       // A spreadsheet takes a code for a number, and may give it decimals or a thousands separator.
       return row.text(name)?.replace(/[.,]00?$|(?<=^\d)[.,\s'](?=\d{3})/g, "");
     default:
-      // Text copied from a web page has no-break spaces, which no network sends and no rule is written with.
-      return row.text(name)?.replaceAll("\u00a0", " ");
+      // No network sends, and no rule is written with, a web page's no-break spaces or accents apart from their letters.
+      return row.text(name)?.replaceAll("\u00a0", " ").normalize();
   }
 }

@@ -69,6 +69,8 @@ export async function importRows(
       const { count: skipped, refused, groups } = table.skipped;
       if (counts.applied + counts.stale + refused === 0) throw new InputError(`${file} has no rows of data`);
       const warnings = [...table.warnings, ...(importer.warnings ?? [])];
+      // The admin API refuses a misspelt field. A ledger's export has columns of its own, so here they are only named.
+      if (table.unusedColumns) warnings.push(`these columns are not read: ${table.unusedColumns}. See --map`);
       const dry_run = flags.dryRun === true;
       return { dry_run, ...counts, skipped, refused, as_of: importer.asOf, skipped_rows: groups, warnings };
     }),

@@ -34,6 +34,10 @@ export function foldColumn(name: string): string {
   return lower.replace(/[^\p{L}\p{N}]/gu, "") || lower.trim();
 }
 
+function listed(columns: readonly string[]): string {
+  return columns.slice(0, MAX_COLUMNS_LISTED).map(quote).join(", ");
+}
+
 export class Columns {
   /** The fields that some column seen so far gives. */
   readonly given = new Set<string>();
@@ -71,6 +75,13 @@ export class Columns {
     return bindings;
   }
 
+  /** A key inside one that is read, or around one, is in use too. */
+  listUnused(): string {
+    const used = [...this.#seen].flatMap(([name, bindings]) => (bindings.length > 0 ? `${name}.` : []));
+    const isUsed = (path: string): boolean => used.some((other) => other.startsWith(path) || path.startsWith(other));
+    return listed([...this.#seen.keys()].filter((name) => name !== "" && !isUsed(`${name}.`)));
+  }
+
   /** @throws InputError when the columns seen lack one that was mapped or is required */
   assertComplete(): void {
     const names = [...this.#seen.keys()].filter(Boolean);
@@ -83,9 +94,8 @@ export class Columns {
     const lacking = this.layout.required.filter((group) => !group.some((field) => this.given.has(field)));
     if (lacking.length === 0) return;
     const flags = lacking.map(([field]) => `--map ${field}=COLUMN`).join(" ");
-    const listed = names.slice(0, MAX_COLUMNS_LISTED).map(quote).join(", ");
     const fields = lacking.map(([field]) => field).join(" or ");
-    throw new InputError(`no column gives ${fields}. Add ${flags}. The columns are ${listed}`);
+    throw new InputError(`no column gives ${fields}. Add ${flags}. The columns are ${listed(names)}`);
   }
 
   #map(pair: string): void {

@@ -104,7 +104,7 @@ class RowSorter {
   }
 
   #decorationOf(row: string[], filled: number): string | undefined {
-    if (filled === 1 && /^#(?:\s|$)/.test(row[0] as string)) return "a comment";
+    if (filled === 1 && /^#(?:\s|$)|^```/.test(row[0] as string)) return "a comment";
     if (/^[-=_]{3}/.test(row[0] as string) && row.every((cell) => /^[-=_+\s]*$/.test(cell))) return "a ruled line";
     // Nearly every row has a cell that begins with a digit, which spares it the folding.
     const isName = (at: number): boolean => foldColumn(row[at] ?? "") === this.#foldedNames[at];

@@ -6,6 +6,9 @@ import { type TextFile, textOf } from "./text-stream.ts";
 
 const MAX_DEPTH = 4;
 
+/** A comment, or the fence around text copied from a chat or a page. */
+export const REMARK: RegExp = /^(?:#|\/\/|```)/;
+
 /** One object a line. A nested key is the column with its dotted path, such as `merchant.name`. */
 export function jsonLinesSource(file: TextFile, columns: Columns): Source {
   return async function* (onRead): AsyncGenerator<Entry[]> {
@@ -27,7 +30,7 @@ export function jsonLinesSource(file: TextFile, columns: Columns): Source {
 
 function entryOf(text: string, line: number, columns: Columns): Entry | undefined {
   if (text === "") return undefined;
-  if (text.startsWith("#") || text.startsWith("//")) return { line, reason: "a comment", isDecoration: true };
+  if (REMARK.test(text)) return { line, reason: "a comment", isDecoration: true };
   const object = parseObject(text);
   if (!object) return { line, reason: "not a JSON object", detail: "each line must hold one whole object" };
   const cells: Cells = {};

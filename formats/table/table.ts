@@ -7,8 +7,9 @@ import type { TimeZone } from "../time-zone.ts";
 import { Columns, type Layout } from "./columns.ts";
 import { Convention } from "./convention.ts";
 import { csvSource } from "./csv.ts";
+import { MAX_TITLE_LINES } from "./csv-header.ts";
 import { DATE_QUESTION, type DateOrder, TimeReader } from "./dates.ts";
-import { jsonLinesSource } from "./json-lines.ts";
+import { jsonLinesSource, REMARK } from "./json-lines.ts";
 import { DECIMAL_QUESTION, type DecimalMark } from "./numbers.ts";
 import { Omissions } from "./omissions.ts";
 import { printable } from "./printable.ts";
@@ -36,8 +37,7 @@ export class Table {
   private constructor(
     readonly file: TextFile,
     readonly isJson: boolean,
-    /** The fields that some column gives. */
-    readonly given: ReadonlySet<string>,
+    private readonly columns: Columns,
     private readonly source: Source,
     private readonly styles: Styles,
     private readonly onProgress?: OnProgress,
@@ -51,14 +51,24 @@ export class Table {
     const file = await openTextFile(path, options.encoding);
     try {
       const start = await startOf(file);
-      const isJson = /^(?:\s*(?:#|\/\/).*\n)*\s*\{/.test(start);
+      const isJson = start.split("\n", MAX_TITLE_LINES).find(isNotRemark)?.trim().startsWith("{") ?? false;
       const columns = new Columns(layoutFor(isJson), options.map ?? [], isJson);
       const source = isJson ? jsonLinesSource(file, columns) : csvSource(file, start, columns);
       const styles = await survey(source, columns, options);
-      return new Table(file, isJson, columns.given, source, styles, options.onProgress);
+      return new Table(file, isJson, columns, source, styles, options.onProgress);
     } catch (error) {
       throw error instanceof InputError ? new InputError(`${path}: ${printable(error.message)}`) : error;
     }
+  }
+
+  /** The fields that some column gives. */
+  get given(): ReadonlySet<string> {
+    return this.columns.given;
+  }
+
+  /** The columns that give no field, ready to print. Empty when there are none. */
+  get unusedColumns(): string {
+    return printable(this.columns.listUnused());
   }
 
   get warnings(): string[] {
@@ -81,6 +91,10 @@ export class Table {
       yield items;
     }
   }
+}
+
+function isNotRemark(line: string): boolean {
+  return line.trim() !== "" && !REMARK.test(line.trim());
 }
 
 async function startOf(file: TextFile): Promise<string> {

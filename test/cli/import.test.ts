@@ -99,7 +99,7 @@ describe("import cards", () => {
   test("links, freezes and tags, and a blank leaves a field as it is", async () => {
     const { save, load, card, admin } = await setUp();
     const file = save([
-      "Token,Account,Status,Tags,Phone,Provider",
+      "Token,Account,Status,Tags,Phone,Provider,Emial",
       "c1,a1,Active,teen; gold,+1 (555) 010-0199,",
       "c1,,FROZEN,,,",
       "7001,a1,,,,Mansar",
@@ -114,6 +114,7 @@ describe("import cards", () => {
 
     const report = await load("cards", file, ...flags);
     const refusals = { "unreadable state": [5], "not accepted": [6], "unreadable provider": [7], "no change": [8] };
+    expect(report.warnings).toEqual([expect.stringContaining('not read: "Emial".')]);
     expect([report.code, linesByReason(report)]).toEqual([1, refusals]);
     const contact = { phone: "+15550100199" };
     expect(await card("api/c1")).toMatchObject({ account: "a1", state: "frozen", tags: ["teen", "gold"], contact });
@@ -128,7 +129,7 @@ describe("import cards", () => {
       { provider: "api", card: "c1", account: "a1", tags: { tier: "gold" }, contact: { email: "a@example.com" } },
       { provider: "api", card: "c1", account: null, contact: null },
     ]);
-    expect(await load("cards", file)).toMatchObject({ code: 0, applied: 2 });
+    expect(await load("cards", file)).toMatchObject({ code: 0, applied: 2, warnings: [] });
     const view = await card("api/c1");
     expect([view.linked, view.tags, view.contact]).toEqual([false, ["tier=gold"], undefined]);
   });
