@@ -1,4 +1,4 @@
-/** Turns a table's rows into what the engine will be asked, in time order. */
+/** Turns a table's rows into what the engine will be asked. */
 import { OUTCOMES, type Outcome } from "../engine/model.ts";
 import { assertId } from "../engine/validate.ts";
 import { InputError, quote } from "../formats/input-error.ts";
@@ -74,7 +74,6 @@ export class AttemptReader {
     this.#lastMs = defaults.nowMs;
   }
 
-  /** The sort is stable, so rows with the same time stay in the file's order. */
   async readAll(): Promise<Attempt[]> {
     const attempts: Attempt[] = [];
     for await (const batch of this.table.read("reading", (row) => this.#attemptOf(row))) {
@@ -83,7 +82,7 @@ export class AttemptReader {
         throw new InputError(`${this.table.file.path} has over ${MAX_ATTEMPTS} rows. Split it by account`);
       }
     }
-    return attempts.sort((a, b) => a.timeMs - b.timeMs);
+    return attempts;
   }
 
   #attemptOf(row: Row): Attempt {

@@ -7,7 +7,7 @@ import { TimeZone } from "../formats/time-zone.ts";
 import type { RuleSet } from "../rules/rule-set.ts";
 import { type Attempt, AttemptReader } from "./attempts.ts";
 import { backtestLayout } from "./layout.ts";
-import { Replay, raisedTransactions } from "./replay.ts";
+import { byAccount, Replay, raisedTransactions } from "./replay.ts";
 import type { BacktestReport } from "./report.ts";
 import { Comparison } from "./samples.ts";
 import { Scoreboard } from "./scoreboard.ts";
@@ -40,8 +40,7 @@ export async function backtest(path: string, options: BacktestOptions): Promise<
   const table = await Table.open(path, backtestLayout, { ...options, zone: TimeZone.named(rules.spec.timezone) });
   const reader = new AttemptReader(table, { currency, invert, nowMs: Date.now() });
   const attempts = await reader.readAll();
-  const [first, last] = [attempts[0], attempts.at(-1)];
-  if (!first || !last) {
+  if (attempts.length === 0) {
     const reasons = table.skipped.groups.map(describeOmissions);
     throw new InputError([`${path} has no row that can be decided`, ...reasons].join("\n  "));
   }
@@ -52,8 +51,8 @@ export async function backtest(path: string, options: BacktestOptions): Promise<
     rows,
     skipped: table.skipped.count,
     ...scores,
-    first_time: formatInstant(first.timeMs),
-    last_time: formatInstant(last.timeMs),
+    first_time: formatInstant(attempts.reduce((ms, { timeMs }) => Math.min(ms, timeMs), Number.POSITIVE_INFINITY)),
+    last_time: formatInstant(attempts.reduce((ms, { timeMs }) => Math.max(ms, timeMs), 0)),
     skipped_rows: table.skipped.groups,
     warnings: [
       ...table.warnings,
@@ -73,29 +72,34 @@ function replayAll(
   const { rules, against, currency, openingBalance, examples = DEFAULT_EXAMPLES, onProgress } = options;
   const opening =
     openingBalance === undefined ? undefined : { amountMinor: parseSignedMinor(openingBalance, currency), currency };
-  const replay = new Replay(rules, opening);
-  const rival = against && new Replay(against, opening);
   const scoreboard = new Scoreboard(rules, examples);
   const [sinceRival, sinceRecorded] = [new Comparison(examples), new Comparison(examples)];
-  const raised = raisedTransactions(attempts);
+  let done = 0;
 
-  for (const [index, attempt] of attempts.entries()) {
-    if (index % ROWS_PER_PROGRESS === 0) onProgress?.("deciding", index / attempts.length);
-    const isRaised = raised.has(attempt.transaction);
-    try {
-      const before = rival?.decide(attempt, isRaised).decision;
-      const replayed = replay.decide(attempt, isRaised);
-      const { decision } = replayed;
-      scoreboard.add(attempt, replayed);
-      if (before) sinceRival.add(attempt, decision, before, decision);
-      if (attempt.recorded) sinceRecorded.add(attempt, decision, { outcome: attempt.recorded }, decision);
-    } catch (error) {
-      table.skipped.addError(attempt.line, error);
+  // No decision reads another account's books, so taking one account at a time gives the same answers as one
+  // timeline. It is faster, because the books stay in the processor's cache and are then let go.
+  for (const [account, own] of byAccount(attempts)) {
+    const replay = new Replay(rules, account, opening);
+    const rival = against && new Replay(against, account, opening);
+    const raised = raisedTransactions(own);
+    for (const attempt of own) {
+      if (done++ % ROWS_PER_PROGRESS === 0) onProgress?.("deciding", done / attempts.length);
+      const isRaised = raised.has(attempt.transaction);
+      try {
+        const before = rival?.decide(attempt, isRaised).decision;
+        const replayed = replay.decide(attempt, isRaised);
+        const { decision } = replayed;
+        scoreboard.add(attempt, replayed);
+        if (before) sinceRival.add(attempt, decision, before, decision);
+        if (attempt.recorded) sinceRecorded.add(attempt, decision, { outcome: attempt.recorded }, decision);
+      } catch (error) {
+        table.skipped.addError(attempt.line, error);
+      }
     }
   }
   return {
     ...scoreboard.scores(table.given.has("fraud")),
-    against: rival && sinceRival.changes,
+    against: against && sinceRival.changes,
     recorded: table.given.has("outcome") ? sinceRecorded.changes : undefined,
   };
 }

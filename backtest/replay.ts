@@ -6,9 +6,12 @@ import type { Draft } from "../engine/draft.ts";
 import type { Judgement } from "../engine/judge.ts";
 import { AccountKeys } from "../engine/keys.ts";
 import type { Decision, DecisionRequest } from "../engine/model.ts";
+import type { AccountRecord } from "../engine/records.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../engine/settings.ts";
 import type { RuleSet } from "../rules/rule-set.ts";
 import type { Attempt } from "./attempts.ts";
+
+const WITHOUT_FUNDS: Settings = { ...DEFAULT_SETTINGS, fundsSource: "none" };
 
 /**
  * Keeps what a store keeps for ever: accounts, cards' usage and open holds. What would expire (the log, finished
@@ -69,17 +72,27 @@ export interface OpeningBalance {
   currency: string;
 }
 
-/** One rule set's view of the past. Nothing sweeps its holds, so none lapses and gives a limit back. */
+/** One account's past under one rule set. Nothing sweeps its holds, so none lapses and gives a limit back. */
 export class Replay {
-  readonly #accounts = new Map<string, { draft: Draft; keys: AccountKeys }>();
+  readonly #draft = new ForgetfulDraft();
+  readonly #keys: AccountKeys;
   readonly #settings: Settings;
 
-  /** @param opening what every account starts with. Without it, funds are not checked. */
+  /** @param opening what the account starts with. Without it, funds are not checked. */
   constructor(
-    readonly rules: RuleSet,
-    private readonly opening?: OpeningBalance,
+    private readonly rules: RuleSet,
+    account: string,
+    opening?: OpeningBalance,
   ) {
-    this.#settings = { ...DEFAULT_SETTINGS, fundsSource: opening ? "ledger" : "none" };
+    this.#keys = new ShortKeys(account);
+    this.#settings = opening ? DEFAULT_SETTINGS : WITHOUT_FUNDS;
+    const balance = opening && {
+      postedMinor: opening.amountMinor,
+      currency: opening.currency,
+      asOfMs: 0,
+      refreshedMs: 0,
+    };
+    this.#draft.put(this.#keys.head, { balance } satisfies AccountRecord);
   }
 
   /**
@@ -113,22 +126,21 @@ export class Replay {
     return { decision, judgement: judgement as Judgement };
   }
 
-  #open({ provider, card, account, timeMs, extras }: Attempt): Books {
-    const id = account ?? ownAccountOf(provider, card);
-    const known = this.#accounts.get(id);
-    const shelf = known ?? { draft: new ForgetfulDraft(), keys: new ShortKeys(id) };
-    const books = new Books(shelf.draft, shelf.keys, { rules: this.rules, settings: this.#settings, nowMs: timeMs });
+  #open({ timeMs, extras }: Attempt): Books {
+    const books = new Books(this.#draft, this.#keys, { rules: this.rules, settings: this.#settings, nowMs: timeMs });
     books.account.tags = extras?.accountTags;
-    if (known) return books;
-
-    this.#accounts.set(id, shelf);
-    if (this.opening) {
-      const { amountMinor: postedMinor, currency } = this.opening;
-      books.account.balance = { postedMinor, currency, asOfMs: 0, refreshedMs: 0 };
-    }
-    books.saveAccount();
     return books;
   }
+}
+
+/** Each account's rows in time order. The sort is stable, so rows with the same time stay in the file's order. */
+export function* byAccount(attempts: readonly Attempt[]): Generator<[account: string, attempts: Attempt[]]> {
+  const accounts = new Map<string, Attempt[]>();
+  for (const attempt of attempts) {
+    const account = attempt.account ?? ownAccountOf(attempt.provider, attempt.card);
+    if (!accounts.get(account)?.push(attempt)) accounts.set(account, [attempt]);
+  }
+  for (const [account, own] of accounts) yield [account, own.sort((a, b) => a.timeMs - b.timeMs)];
 }
 
 /** The transactions that more than one row belongs to. Only these need be remembered. */

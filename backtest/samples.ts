@@ -10,19 +10,28 @@ export class Sampler {
   rows = 0;
   frauds = 0;
   readonly #sumsMinor = new Map<string, number>();
-  readonly #examples: Example[] = [];
+  readonly #earliest: { timeMs: number; example: Example }[] = [];
 
   constructor(private readonly maxExamples: number) {}
 
   add(attempt: Attempt, decision: Decision, amountMinor: number = attempt.amountMinor): void {
-    if (++this.rows <= this.maxExamples) this.#examples.push(exampleOf(attempt, decision));
+    this.rows++;
+    this.#keepIfEarly(attempt, decision);
     if (attempt.isFraud) this.frauds++;
     this.#sumsMinor.set(attempt.currency, (this.#sumsMinor.get(attempt.currency) ?? 0) + amountMinor);
   }
 
   get sample(): Sample {
     const amounts = [...this.#sumsMinor].map(([currency, amount_minor]) => ({ currency, amount_minor }));
-    return { rows: this.rows, amounts, examples: this.#examples };
+    return { rows: this.rows, amounts, examples: this.#earliest.map(({ example }) => example) };
+  }
+
+  #keepIfEarly(attempt: Attempt, decision: Decision): void {
+    const { timeMs, line } = attempt;
+    const place = this.#earliest.findLastIndex((kept) => (kept.timeMs - timeMs || kept.example.line - line) < 0) + 1;
+    if (place >= this.maxExamples) return;
+    this.#earliest.splice(place, 0, { timeMs, example: exampleOf(attempt, decision) });
+    this.#earliest.splice(this.maxExamples);
   }
 }
 

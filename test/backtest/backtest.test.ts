@@ -41,6 +41,13 @@ test("replays in time order, and in file order within a moment, on the rules' ca
   expect(report.rules.daily?.amounts).toEqual([{ currency: "USD", amount_minor: 91_00 }]);
 });
 
+test("the examples are the earliest matches, whichever account has them", async () => {
+  const rows = ["06,c1", "04,c2", "05,c1", "04,c3", "07,c2"].map((row) => `2030-03-${row},101.00`);
+  const report = await run([DAILY], [HEADER, ...rows], { examples: 3 });
+  expect(linesOf(report.rules.daily)).toEqual([3, 5, 4]);
+  expect(report).toMatchObject({ first_time: "2030-03-04T05:00:00.000Z", last_time: "2030-03-07T05:00:00.000Z" });
+});
+
 test("identical rows are separate purchases", async () => {
   const report = await run([DAILY], [HEADER, ...Array(3).fill("2030-03-04,c1,40.00")]);
   expect(report).toMatchObject({ approved: 2, declined: 1 });
