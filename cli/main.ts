@@ -3,6 +3,7 @@ import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { StoreError } from "../engine/store/store.ts";
 import { InputError } from "../formats/input-error.ts";
+import { backtestCommand } from "./backtest.ts";
 import { checkCommand } from "./check.ts";
 import { demoCommand } from "./demo.ts";
 import { EXIT } from "./exit.ts";
@@ -12,6 +13,7 @@ import { initCommand } from "./init.ts";
 import { loadCommand } from "./load.ts";
 import { sendCommand } from "./send.ts";
 import { serveCommand } from "./serve.ts";
+import { testCommand } from "./test.ts";
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
 
@@ -21,6 +23,8 @@ const COMMANDS = [
   sendCommand,
   loadCommand,
   checkCommand,
+  testCommand,
+  backtestCommand,
   importCommand,
   exportCommand,
   demoCommand,

@@ -133,7 +133,8 @@ export class Books {
   #rebook(provider: string, id: string, change: (transaction: TransactionRecord) => void): TransactionRecord {
     const key = this.keys.transaction(provider, id);
     const before = this.draft.get<TransactionRecord>(key) ?? { entries: [] };
-    const after = { ...before };
+    // Not a spread: on Node 20, adding fields to a spread copy makes a new hidden class every time.
+    const after = Object.assign({}, before);
     change(after);
 
     const { nowMs, settings } = this.context;

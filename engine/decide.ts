@@ -2,7 +2,7 @@
 import { formatInstant } from "../formats/time.ts";
 import type { Books } from "./books.ts";
 import { isAnswer } from "./entries.ts";
-import { explain, judge } from "./judge.ts";
+import { explain, type Judgement, judge } from "./judge.ts";
 import { decisionKey } from "./keys.ts";
 import { type Answer, type Decision, type DecisionRequest, isApproval } from "./model.ts";
 import { forgetLocks, logDecision, recordAnswer, rememberAttempt } from "./record-answer.ts";
@@ -15,9 +15,16 @@ import type { Card } from "./whole-card.ts";
  * Checks state, rules, limits and funds, then writes the hold, the counts and the decision into the draft.
  *
  * @param id the new decision's id. Finding it already stored means that an earlier run of this very call committed.
+ * @param onJudged is shown every match and unknown, where the decision's own lists are bounded
  * @throws InputError when the request contradicts its own transaction
  */
-export function decide(books: Books, request: DecisionRequest, card: Card | undefined, id: string): Answer {
+export function decide(
+  books: Books,
+  request: DecisionRequest,
+  card: Card | undefined,
+  id: string,
+  onJudged?: (judgement: Judgement) => void,
+): Answer {
   const first = firstAnswer(books, request);
   if (first) {
     const redelivered = first.entry.decision !== id;
@@ -28,6 +35,7 @@ export function decide(books: Books, request: DecisionRequest, card: Card | unde
   const { rules } = books.context;
   const situation = caseOf(books, request, card, id);
   const judgement = judge(rules, situation);
+  onJudged?.(judgement);
   const decision = explain(id, judgement, situation, rules);
   if (request.kind === "balance_inquiry") decision.balance_minor = balanceMinorOf(books, decision);
   recordAnswer(books, situation, judgement.findings, decision);

@@ -71,7 +71,9 @@ function demandsOf(findings: readonly Finding[], { request, scoring }: Situation
     if (then.outcome === "approve") demands.approve = true;
     else if (then.outcome === "challenge") demands.challenge = stricter(demands.challenge, reason);
     else if (then.outcome && roomMinor !== undefined && request.partialAllowed && !then.freeze) {
-      if (roomMinor < (demands.ceiling?.roomMinor ?? Number.POSITIVE_INFINITY)) demands.ceiling = { roomMinor, reason };
+      const lowest = demands.ceiling;
+      if (!lowest || roomMinor < lowest.roomMinor) demands.ceiling = { roomMinor, reason };
+      else if (roomMinor === lowest.roomMinor) lowest.reason = stricter(lowest.reason, reason);
     } else if (then.outcome) demands.decline = stricter(demands.decline, reason);
 
     if (then.score !== undefined) extras.score = (extras.score ?? 0) + then.score;

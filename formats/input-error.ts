@@ -14,7 +14,7 @@ export function quote(value: unknown): string {
   return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text);
 }
 
-/** Masks all but the last four digits of every run of 13 or more. */
+/** Masks all but the last four digits of every run of 13 or more, however it is spaced. */
 export function maskCardNumbers(text: string): string {
-  return text.replace(/\d{13,}/g, (digits) => digits.slice(-4).padStart(digits.length, "*"));
+  return text.replace(/\d(?:[ -]?\d){12,}/g, (digits) => digits.slice(-4).padStart(digits.length, "*"));
 }

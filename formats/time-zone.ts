@@ -3,7 +3,8 @@ import { DAY_MS, MINUTE_MS } from "./time.ts";
 
 /** Every zone changes its offset on a quarter hour of UTC. */
 const SLOT_MS = 15 * MINUTE_MS;
-const MAX_CACHED_SLOTS = 4096;
+/** Four years: a backtest goes through its whole period once for each account. */
+const MAX_CACHED_SLOTS = 140_000;
 
 /**
  * Converts between instants and a zone's wall clock. A wall time is written as the instant at which UTC shows

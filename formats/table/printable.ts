@@ -1,4 +1,5 @@
-const CARD_NUMBER = /\d(?:[ -]?\d){12,}/g;
+import { maskCardNumbers } from "../input-error.ts";
+
 const UNPRINTABLE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 
 /**
@@ -7,5 +8,5 @@ const UNPRINTABLE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
  * @example printable("4111 1111 1111 1111") // "***************1111"
  */
 export function printable(text: string): string {
-  return text.replace(UNPRINTABLE, " ").replace(CARD_NUMBER, (digits) => digits.slice(-4).padStart(digits.length, "*"));
+  return maskCardNumbers(text.replace(UNPRINTABLE, " "));
 }
