@@ -1,7 +1,8 @@
 import * as v from "valibot";
 import { InputError, quote } from "../../formats/input-error.ts";
 import { countryCode } from "../../formats/iso.ts";
-import { choice, currency, flag, mapping, oneOrMore, parsedBy, scalar, text } from "../../formats/schema.ts";
+import { choice, currency, flag, integer, mapping, oneOrMore, parsedBy, scalar, text } from "../../formats/schema.ts";
+import { API_ENTRIES, apiKey } from "../api-client.ts";
 import { withTiming } from "../timing.ts";
 import { keyOf } from "./signature.ts";
 
@@ -55,12 +56,16 @@ const tokenization = withTiming(
 
 const threeDs = withTiming({ deadlineMs: 1000, canAbstain: true }, { secret, ...challenging });
 
+const api = mapping({ ...API_ENTRIES, key: apiKey, page_size: v.optional(integer(1, 1000), 100) });
+
 export const lithicSchema = v.pipe(
   mapping({
     authorization: v.optional(authorization),
     tokenization: v.optional(tokenization),
     three_ds: v.optional(threeDs),
     events: v.optional(mapping({ secret })),
+    /** For `tollgate sync` and push provisioning. */
+    api: v.optional(api),
     /** The cards' billing currency, for messages that name none. */
     currency: v.optional(currency, "USD"),
     /** Where the cards are issued, for the fact `international`. */
@@ -69,12 +74,15 @@ export const lithicSchema = v.pipe(
     amount_change: v.optional(choice("value", ["total", "increase"]), "total"),
   }),
   parsedBy((config) => {
-    if (config.authorization || config.tokenization || config.three_ds || config.events) return config;
-    throw new InputError("give at least one of authorization, tokenization, three_ds and events, each with its secret");
+    if (config.authorization || config.tokenization || config.three_ds || config.events || config.api) return config;
+    throw new InputError(
+      "give at least one of authorization, tokenization, three_ds and events, each with its secret, or api",
+    );
   }),
 );
 
 export type LithicConfig = v.InferOutput<typeof lithicSchema>;
+export type LithicApi = v.InferOutput<typeof api>;
 export type AuthorizationSettings = v.InferOutput<typeof authorization>;
 export type TokenizationSettings = v.InferOutput<typeof tokenization>;
 export type ThreeDsSettings = v.InferOutput<typeof threeDs>;

@@ -1,7 +1,10 @@
 import * as v from "valibot";
-import { choice, currency } from "../../formats/schema.ts";
+import { choice, currency, integer, mapping } from "../../formats/schema.ts";
+import { API_ENTRIES, apiKey } from "../api-client.ts";
 import { secrets } from "../secrets.ts";
 import { withTiming } from "../timing.ts";
+
+const api = mapping({ ...API_ENTRIES, token: apiKey, page_size: v.optional(integer(1, 1000), 1000) });
 
 export const mansarSchema = withTiming(
   { deadlineMs: 2000, canAbstain: false },
@@ -17,7 +20,10 @@ export const mansarSchema = withTiming(
     /** Unverified: whether `mustBeApproved` means that a decline is ignored. */
     must_be_approved: v.optional(choice("value", ["decide", "approve"]), "decide"),
     non_card_transactions: v.optional(choice("value", ["ignore", "post"]), "ignore"),
+    /** For `tollgate sync`. */
+    api: v.optional(api),
   },
 );
 
+export type MansarApi = v.InferOutput<typeof api>;
 export type MansarConfig = v.InferOutput<typeof mansarSchema>;

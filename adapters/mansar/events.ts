@@ -6,15 +6,24 @@ import { DAY_MS, MINUTE_MS } from "../../formats/time.ts";
 import type { EventRoute } from "../adapter.ts";
 import { fieldsOf, timeOf, translate, unsignedMinor, wireId } from "../wire.ts";
 import type { MansarConfig } from "./config.ts";
-import { AUTHORIZATION, accountOf, directionOf, factsOf, link, REQUEST, TRANSACTION } from "./resource.ts";
+import {
+  AUTHORIZATION,
+  accountOf,
+  directionOf,
+  factsOf,
+  link,
+  REQUEST,
+  TRANSACTION,
+  unlinkedAlias,
+} from "./resource.ts";
 import { verifier } from "./signature.ts";
 
 /** Mansar sends at most 64. */
 export const MAX_BATCH = 1000;
 
 /** How far apart a request and its authorization, or its settlement, may be and still be matched by likeness. */
-const AUTHORIZED_WITHIN_MS = 10 * MINUTE_MS;
-const SETTLED_WITHIN_MS = 7 * DAY_MS;
+export const AUTHORIZED_WITHIN_MS = 10 * MINUTE_MS;
+export const SETTLED_WITHIN_MS = 7 * DAY_MS;
 
 const CARD_STATES: Readonly<Record<string, State>> = {
   Active: "active",
@@ -90,7 +99,10 @@ class MansarEvent {
       timeMs: this.timeMs,
       facts: factsOf(this.attributes, resource?.type),
     } as const;
-    return [{ ...common, ...details }];
+    const amountMinor = details.like?.role === "predecessor" ? details.like.amountsMinor[0] : undefined;
+    const isUnlinked = amountMinor !== undefined && details.replaces === undefined;
+    const alias = isUnlinked && common.timeMs !== undefined ? unlinkedAlias(amountMinor, common.timeMs) : undefined;
+    return [{ ...common, ...details, alias }];
   }
 
   /** An event about an authorization, which takes over the hold that we placed for its request. */

@@ -2,6 +2,7 @@
 import * as v from "valibot";
 import { InputError } from "../../formats/input-error.ts";
 import type { Mapping } from "../../formats/schema.ts";
+import { DAY_MS } from "../../formats/time.ts";
 import { cleanFacts, type Facts, type RequestFactName } from "../../rules/request-facts.ts";
 import type { Direction } from "../../rules/vocabulary.ts";
 import { fieldsOf, translate, wireId } from "../wire.ts";
@@ -13,6 +14,10 @@ export const link = v.object({ data: v.object({ id: wireId, type: v.optional(v.u
 export const REQUEST = "request:";
 export const AUTHORIZATION = "authorization:";
 export const TRANSACTION = "transaction:";
+
+/** A name, by amount and day, under which `tollgate sync` can find a purchase whose events did not name its request. */
+export const unlinkedAlias = (amountMinor: number, timeMs: number): string =>
+  `unlinked:${amountMinor}:${Math.floor(timeMs / DAY_MS)}`;
 
 export const accountOf = (id: string): string => `mansar:${id}`;
 

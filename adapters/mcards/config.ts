@@ -1,11 +1,31 @@
 import * as v from "valibot";
 import { InputError } from "../../formats/input-error.ts";
-import { choice, currency, mapping, parsedBy, text } from "../../formats/schema.ts";
+import { choice, currency, mapping, parsedBy, spanMs, text } from "../../formats/schema.ts";
+import { API_ENTRIES, apiKey, secureUrl } from "../api-client.ts";
 import { reasonCodes } from "../mapping/schema.ts";
 import { secrets } from "../secrets.ts";
 import { withTiming } from "../timing.ts";
 import { MAPPING } from "./fields.ts";
 import { repliesSchema } from "./replies.ts";
+
+const api = mapping({
+  ...API_ENTRIES,
+  key: apiKey,
+  /** The API's secret, which is not the webhooks'. */
+  secret: text,
+  tier: v.optional(choice("tier", ["standard", "professional", "enterprise", "unlimited"]), "standard"),
+});
+
+const onboarding = mapping({
+  jwks_url: secureUrl,
+  /** The least time between two fetches of the keys. */
+  jwks_refetch: v.optional(spanMs, "30s"),
+  issuer: text,
+  audience: text,
+  /** Which of mCards' own ids names the account. A claim that the cardholder can edit is not on offer. */
+  account_per: v.optional(choice("value", ["cardholder", "card"]), "cardholder"),
+  account_prefix: v.optional(v.string("expected text"), "mcards:"),
+});
 
 export const mcardsSchema = v.pipe(
   withTiming(
@@ -18,6 +38,9 @@ export const mcardsSchema = v.pipe(
       on_challenge: v.optional(choice("value", ["decline", "approve"]), "decline"),
       reason_codes: v.optional(reasonCodes, {}),
       currency: v.optional(currency, "USD"),
+      /** For `tollgate sync`. */
+      api: v.optional(api),
+      onboarding: v.optional(onboarding),
       mapping: v.optional(mapping({ ...MAPPING, replies: v.optional(repliesSchema, {}) }), {}),
     },
   ),
@@ -27,4 +50,6 @@ export const mcardsSchema = v.pipe(
   }),
 );
 
+export type McardsApi = v.InferOutput<typeof api>;
+export type Onboarding = v.InferOutput<typeof onboarding>;
 export type McardsConfig = v.InferOutput<typeof mcardsSchema>;

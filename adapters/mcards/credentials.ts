@@ -1,7 +1,7 @@
 import { createHmac } from "node:crypto";
 import type { Inbound } from "../adapter.ts";
 import { isSameSecret, isSignedBy } from "../secrets.ts";
-import type { McardsConfig } from "./config.ts";
+import type { McardsApi, McardsConfig } from "./config.ts";
 
 const SIGNATURE_HEADER = "x-webhook-signature";
 
@@ -28,6 +28,11 @@ function isLoggedIn({ header }: Inbound, username: string, passwords: readonly s
 export function verifier({ secret, basic_auth: basic }: McardsConfig): (inbound: Inbound) => boolean {
   return (inbound) =>
     (!secret || isSigned(inbound, secret)) && (!basic || isLoggedIn(inbound, basic.username, basic.password));
+}
+
+/** For our own GETs. A call with no body signs the word `null`, and the scheme's name is not the webhooks'. */
+export function apiAuthorization({ key, secret }: McardsApi): string {
+  return `HMAC_256 ${key};${sign(secret, "null", "hex")}`;
 }
 
 /** The headers that mCards would send with this body. */

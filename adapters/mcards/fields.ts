@@ -19,6 +19,8 @@ const merchant = (part: string): FieldSpec => either(`merchant.${part}`, `mercha
 export const EVENT_WORDS = ["account", "capture", "release_hold", "refund", "ignore"] as const;
 export type EventWord = (typeof EVENT_WORDS)[number];
 
+const STATE: FieldSpec = { words: STATES, values: { inactive: "frozen", suspended: "frozen" } };
+
 const FIELDS = {
   id: either("id", "uuid"),
   hold: either("hold_id", "hold_uuid", "transaction_id", "transaction_uuid", "id", "uuid"),
@@ -43,12 +45,15 @@ const FIELDS = {
       claimed_offer: "ignore",
     },
   },
-  state: {
-    ...either("status", "state"),
-    words: STATES,
-    values: { inactive: "frozen", suspended: "frozen" },
-  },
+  state: { ...either("status", "state"), ...STATE },
   balance: either("current_balance", "balance"),
+  // In an item of the list of cardholders, and then in each of its cards.
+  cardholder_cards: { path: ["cardholder_cards", "cards", "cardholder_card", "cardholder_card_uuid"] },
+  cardholder_state: { path: ["status", "state"], ...STATE },
+  cardholder_phone: { path: ["phone_number", "phone"] },
+  cardholder_email: { path: ["email"] },
+  listed_card: { path: ["cardholder_card_uuid", "uuid", "id"] },
+  listed_card_state: { path: ["status", "state"], ...STATE },
 };
 
 export const MAPPING = mappingEntries(FIELDS, {
