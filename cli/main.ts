@@ -3,32 +3,24 @@ import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { StoreError } from "../engine/store/store.ts";
 import { InputError } from "../formats/input-error.ts";
-import { backtestCommand } from "./backtest.ts";
-import { checkCommand } from "./check.ts";
-import { demoCommand } from "./demo.ts";
-import { EXIT } from "./exit.ts";
-import { exportCommand } from "./export.ts";
-import { importCommand } from "./import.ts";
-import { initCommand } from "./init.ts";
-import { loadCommand } from "./load.ts";
-import { sendCommand } from "./send.ts";
-import { serveCommand } from "./serve.ts";
-import { testCommand } from "./test.ts";
+import { EXIT, Unreachable } from "./exit.ts";
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
 
-const COMMANDS = [
-  initCommand,
-  serveCommand,
-  sendCommand,
-  loadCommand,
-  checkCommand,
-  testCommand,
-  backtestCommand,
-  importCommand,
-  exportCommand,
-  demoCommand,
-];
+/** Loaded on demand: checking a rule file should not wait for Redis's client to load. */
+const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
+  init: async () => (await import("./init.ts")).initCommand(),
+  serve: async () => (await import("./serve.ts")).serveCommand(),
+  send: async () => (await import("./send.ts")).sendCommand(),
+  check: async () => (await import("./check.ts")).checkCommand(),
+  test: async () => (await import("./test.ts")).testCommand(),
+  backtest: async () => (await import("./backtest.ts")).backtestCommand(),
+  import: async () => (await import("./import.ts")).importCommand(),
+  export: async () => (await import("./export.ts")).exportCommand(),
+  sync: async () => (await import("./sync.ts")).syncCommand(),
+  demo: async () => (await import("./demo.ts")).demoCommand(),
+  load: async () => (await import("./load.ts")).loadCommand(),
+};
 
 const program = new Command("tollgate")
   .description("Decides card authorizations from YAML rules and cached balances, inside each processor's deadline.")
@@ -43,7 +35,8 @@ function withUsageErrors(command: Command): Command {
   return command.exitOverride().showHelpAfterError("(add --help for usage)");
 }
 
-for (const command of COMMANDS) program.addCommand(command());
+const named = Object.entries(COMMANDS).find(([name]) => name === process.argv[2])?.[1];
+for (const load of named ? [named] : Object.values(COMMANDS)) program.addCommand(await load());
 
 try {
   await withUsageErrors(program).parseAsync();
@@ -51,6 +44,6 @@ try {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.done : EXIT.usage;
   else if (error instanceof InputError || error instanceof StoreError) {
     console.error(error.message);
-    process.exitCode = error instanceof StoreError || error.name === "Unreachable" ? EXIT.unreachable : EXIT.failed;
+    process.exitCode = error instanceof StoreError || error instanceof Unreachable ? EXIT.unreachable : EXIT.failed;
   } else throw error;
 }

@@ -3,9 +3,10 @@ import { applyEvent } from "./apply-event.ts";
 import type { Books } from "./books.ts";
 import { Directory } from "./directory.ts";
 import type { Engine } from "./engine.ts";
+import { standingEntries } from "./entries.ts";
 import { findLike } from "./likeness.ts";
 import type { TransactionEvent } from "./model.ts";
-import { positionOf, standingEntries } from "./position.ts";
+import { positionOf } from "./position.ts";
 import type { CardRecord } from "./records.ts";
 import { holdLifeMs } from "./settings.ts";
 import { assertUpdate } from "./validate.ts";
@@ -112,7 +113,7 @@ function bookApproval(books: Books, listed: ListedRequest, card: CardRecord | un
     });
     return;
   }
-  // Its own search would also take an authorization of just now, however old the request.
+  // The search for a successor is done, above.
   if (applyEvent(books, { ...listed.outcome, like: undefined }, card) === "duplicate") return;
   const { settings, nowMs } = books.context;
   books.amend(provider, id, (transaction) => {

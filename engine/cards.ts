@@ -12,6 +12,8 @@ import { usageElsewhere, wholeUsage } from "./whole-card.ts";
 /** What to change on a card. A field left out stays as it is, and null clears one. */
 export interface CardChange {
   account?: string | null;
+  /** Change nothing if the card is already linked. */
+  ifUnlinked?: boolean;
   state?: State;
   tags?: string[];
   contact?: Contact | null;
@@ -72,8 +74,10 @@ export class Cards {
   async update(provider: string, id: string, change: CardChange): Promise<void> {
     assertId("the card's id", id);
     if (typeof change.account === "string") assertId("the account's id", change.account);
+    if (change.ifUnlinked && (await this.get(provider, id))?.linked) return;
     const left = change.account === undefined ? undefined : await this.#relist(provider, id, change.account);
     const { before, after } = await this.#edit(provider, id, (record, nowMs) => {
+      if (change.ifUnlinked && record.account !== undefined) return false;
       if (left !== undefined) noteMove(record, left, nowMs);
       if (change.account !== undefined) record.account = change.account ?? undefined;
       if (change.state) noteProgramState(record, change.state);

@@ -3,7 +3,8 @@ import { MINUTE_MS } from "../formats/time.ts";
 import { isApproval } from "./model.ts";
 import type { AnswerEntry, Entry } from "./records.ts";
 
-const CLOCK_SKEW_MS = MINUTE_MS;
+/** How far apart our clock and a provider's are allowed to be. */
+export const CLOCK_SKEW_MS = MINUTE_MS;
 
 export function isAnswer(entry: Entry): entry is AnswerEntry {
   return entry.type === "answer";

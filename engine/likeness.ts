@@ -29,8 +29,10 @@ export function findLike(books: Books, event: TransactionEvent, self: string): s
     if (!other || other.replaces || (event.card !== undefined && other.card !== event.card)) return [];
     if (mcc !== undefined && other.mcc !== undefined && other.mcc !== mcc) return [];
     if (!like.amountsMinor.includes(positionOf(other).openMinor)) return [];
-    const openedMs = other.entries[0]?.at ?? 0;
-    const apartMs = Math.min(Math.abs(openedMs - (event.timeMs ?? nowMs)), Math.abs(openedMs - nowMs));
+    const [opening] = other.entries;
+    const openedMs =
+      (opening?.type === "answer" && event.timeMs !== undefined ? opening.sentMs : undefined) ?? opening?.at ?? 0;
+    const apartMs = Math.abs(openedMs - (event.timeMs ?? nowMs));
     return apartMs <= like.withinMs ? { id, apartMs } : [];
   });
   return candidates.sort((a, b) => a.apartMs - b.apartMs)[0]?.id;

@@ -71,7 +71,7 @@ export interface AnswerEntry extends EntryBase {
   increase?: true;
   /** It came after the transaction was first authorized. */
   raise?: true;
-  /** When the provider says it asked for that raise. */
+  /** When the provider says it asked: kept for a raise, and wherever its clock is far from ours. */
   sentMs?: number;
   decision: string;
   outcome: Outcome;

@@ -2,7 +2,7 @@
 import { InputError } from "../formats/input-error.ts";
 import type { Subject } from "../rules/subject.ts";
 import { type Books, MAX_ENTRIES_PER_TRANSACTION } from "./books.ts";
-import { isAnswer, isCreditTransaction, latestMsOf } from "./entries.ts";
+import { CLOCK_SKEW_MS, isAnswer, isCreditTransaction, latestMsOf } from "./entries.ts";
 import { type Contact, type DecisionRequest, movesMoney } from "./model.ts";
 import { NO_POSITION, positionOf } from "./position.ts";
 import {
@@ -139,7 +139,7 @@ function approvalEntry(
     amount: request.amountMinor,
     increase: request.amountIs === "increase" || undefined,
     raise: raised && true,
-    sentMs: raised && request.timeMs,
+    sentMs: raised || Math.abs((request.timeMs ?? ownMs) - ownMs) > CLOCK_SKEW_MS ? request.timeMs : undefined,
     single: single || undefined,
     credit: request.direction === "credit" || undefined,
     decision,

@@ -24,6 +24,8 @@ export interface Supervised {
 export async function supervise(count: number, log: Log): Promise<Supervised | undefined> {
   const aggregate = new AggregatorRegistry();
   const workers = new Set<Worker>();
+  // A worker that is still starting has no handler for SIGHUP yet, and would die of it.
+  const started = new WeakSet<Worker>();
   let isServing = false;
 
   const start = (): Promise<Ready | undefined> =>
@@ -31,7 +33,10 @@ export async function supervise(count: number, log: Log): Promise<Supervised | u
       const worker = cluster.fork().on("error", () => {});
       workers.add(worker);
       worker.on("message", (message: ToPrimary) => {
-        if (message.tollgate === "ready") resolve(message.ready);
+        if (message.tollgate === "ready") {
+          started.add(worker);
+          resolve(message.ready);
+        }
         if (message.tollgate !== "scrape") return;
         const reply = (result: Pick<ToWorker, "text" | "error">): boolean =>
           worker.send({ tollgate: "scraped", id: message.id, ...result });
@@ -62,7 +67,7 @@ export async function supervise(count: number, log: Log): Promise<Supervised | u
   if (!ready || others.includes(undefined)) return stop().then(() => undefined);
   isServing = true;
   const reload = (): void => {
-    for (const worker of workers) worker.process.kill("SIGHUP");
+    for (const worker of workers) if (started.has(worker)) worker.process.kill("SIGHUP");
   };
   return { ready, reload, stop };
 }

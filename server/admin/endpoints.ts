@@ -5,6 +5,7 @@ import { CONSOLE_ENDPOINTS } from "./console.ts";
 import { DECISION_ENDPOINTS } from "./decisions.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { PARKED_ENDPOINTS } from "./parked-events.ts";
+import { PUSH_ENDPOINTS } from "./push-provisioning.ts";
 import { RULE_ENDPOINTS } from "./rules.ts";
 import { TRAFFIC_ENDPOINTS } from "./traffic.ts";
 
@@ -12,6 +13,7 @@ import { TRAFFIC_ENDPOINTS } from "./traffic.ts";
 export const ENDPOINTS: readonly Endpoint[] = [
   ...ACCOUNT_ENDPOINTS,
   ...CARD_ENDPOINTS,
+  ...PUSH_ENDPOINTS,
   ...TRAFFIC_ENDPOINTS,
   ...DECISION_ENDPOINTS,
   ...RULE_ENDPOINTS,
