@@ -8,6 +8,11 @@ const PROBE_EVERY_MS = 50;
 /** Long enough to reconnect, so that one dropped connection costs no fallback. */
 const GRACE_MS = 150;
 
+/** A call failed for a reason of its own keys, which says nothing against the server. */
+export class KeysUnavailable extends Error {
+  override readonly name: string = "KeysUnavailable";
+}
+
 export interface BreakerOptions {
   /** A call outstanding for this long means the server has stalled. */
   stallMs: number;
@@ -42,7 +47,8 @@ export class Breaker {
       return await call();
     } catch (error) {
       // A call that a successful probe has overtaken says nothing about the present.
-      if (this.#outstanding.has(entry)) this.#fail(key, messageOf(error), error instanceof StoreError);
+      const isTelling = this.#outstanding.has(entry) && !(error instanceof KeysUnavailable);
+      if (isTelling) this.#fail(key, messageOf(error), error instanceof StoreError);
       throw new StoreError(`Redis failed: ${messageOf(error)}`, !this.#isOpen);
     } finally {
       this.#outstanding.delete(entry);

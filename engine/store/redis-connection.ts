@@ -1,5 +1,8 @@
+import type { Socket } from "node:net";
 import type { ConnectionOptions } from "node:tls";
-import { Cluster, Redis, type RedisOptions } from "ioredis";
+import { AbstractConnector, Cluster, Redis, type RedisOptions } from "ioredis";
+import { COMMIT_SCRIPT } from "./redis-script.ts";
+import { StoreError } from "./store.ts";
 
 export interface Address {
   host: string;
@@ -37,15 +40,45 @@ const FAIL_FAST = {
   commandTimeout: SILENCE_MS + 1000,
   disconnectTimeout: 100,
   protocol: 2,
+  // One command fewer for an ACL to allow.
+  disableClientInfo: true,
 } as const satisfies RedisOptions;
+
+const sockets = new WeakMap<object, Socket | undefined>();
+
+// ioredis listens for one error on a socket. A TLS handshake that fails as it is closed gives two, and the second
+// would end the process. No option reaches the sockets it opens to Sentinels and for slot maps, but each passes here.
+Object.defineProperty(AbstractConnector.prototype, "stream", {
+  configurable: true,
+  get(this: object): Socket | undefined {
+    return sockets.get(this);
+  },
+  set(this: object, socket: Socket | undefined): void {
+    sockets.set(
+      this,
+      socket?.on("error", () => {}),
+    );
+  },
+});
+
+const scripts = { tollgateCommit: { lua: COMMIT_SCRIPT } };
+
+/** A connection made here, or one of a cluster's own. */
+export interface Scripted {
+  tollgateCommit(args: string[]): Promise<number[]>;
+}
 
 export function connect(target: RedisTarget): Redis | Cluster {
   const { url, sentinels, cluster, tls } = target;
   const credentials = definedOf({ username: target.username, password: target.password, tls });
   if (cluster) {
     return new Cluster(cluster, {
-      redisOptions: { ...FAIL_FAST, ...credentials },
-      enableOfflineQueue: false,
+      scripts,
+      redisOptions: { ...FAIL_FAST, ...credentials, scripts },
+      // Without it, a node that is still connecting refuses calls, and nodes connect on first use. A node's queue
+      // ends with its connection, and the store sends nothing while the cluster as a whole is away.
+      enableOfflineQueue: true,
+      commandTimeoutIncludesOfflineQueue: true,
       clusterRetryStrategy: reconnectInMs,
       slotsRefreshInterval: 1000,
       slotsRefreshTimeout: 500,
@@ -61,10 +94,11 @@ export function connect(target: RedisTarget): Redis | Cluster {
     ...FAIL_FAST,
     ...credentials,
     ...definedOf({ db: target.db }),
+    scripts,
     enableOfflineQueue: false,
     retryStrategy: reconnectInMs,
     // A demoted primary keeps its sockets open. Connecting again finds the new one.
-    reconnectOnError: (error: Error) => error.message.includes("READONLY"),
+    reconnectOnError: (error: Error) => /READONLY|MASTERDOWN|UNBLOCKED/.test(error.message),
   } satisfies RedisOptions;
   if (!sentinels) return new Redis(url ?? "redis://127.0.0.1:6379", options);
   return new Redis({
@@ -87,8 +121,20 @@ function definedOf<Options extends object>(options: Options): Partial<Options> {
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)) as Partial<Options>;
 }
 
+/** The connection to a cluster's node. There is none between the node's failing and the next look at the slots. */
+export function nodeAt(cluster: Cluster, address: string): Redis | undefined {
+  return cluster.nodes().find(({ options }) => address === `${options.host}:${options.port}`);
+}
+
+/** @throws StoreError rather than leave out a primary that cannot be reached */
 export function primariesOf(client: Redis | Cluster): Redis[] {
-  return client instanceof Cluster ? client.nodes("master") : [client];
+  if (client.status !== "ready") throw new StoreError("Redis is not connected");
+  if (!(client instanceof Cluster)) return [client];
+  return [...new Set(client.slots.map(([primary = ""]) => primary))].map((address) => {
+    const node = nodeAt(client, address);
+    if (!node) throw new StoreError(`the Redis primary at ${address} cannot be reached`);
+    return node;
+  });
 }
 
 /** Ways in which these servers' settings could lose our data. `INFO` works where `CONFIG` is forbidden. */

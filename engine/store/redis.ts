@@ -1,11 +1,19 @@
 import { once } from "node:events";
 import calculateSlot from "cluster-key-slot";
 import { Cluster, type Redis } from "ioredis";
+import { messageOf } from "../../formats/input-error.ts";
 import { Batcher } from "./batcher.ts";
-import { Breaker } from "./breaker.ts";
-import { connect, durabilityWarnings, primariesOf, type RedisTarget } from "./redis-connection.ts";
+import { Breaker, KeysUnavailable } from "./breaker.ts";
+import {
+  connect,
+  durabilityWarnings,
+  nodeAt,
+  primariesOf,
+  type RedisTarget,
+  type Scripted,
+} from "./redis-connection.ts";
 import { dumpNode } from "./redis-dump.ts";
-import { COMMIT_RESULTS, COMMIT_SCRIPT, scriptArguments } from "./redis-script.ts";
+import { COMMIT_RESULTS, scriptArguments } from "./redis-script.ts";
 import { type Commit, type CommitResult, type Range, type Store, StoreError, tagOfKey, type Write } from "./store.ts";
 
 export const DEFAULT_PREFIX = "tollgate:";
@@ -16,6 +24,9 @@ const MAX_CALLS_PER_BATCH = 256;
 /** A slower reply says too little about when the server read its clock. */
 const CLOCK_SAMPLE_MS = 100;
 
+/** What a cluster says of a slot that is changing hands, also after the client has given up following it. */
+const SLOT_IS_MOVING = /\b(?:TRYAGAIN|ASK|MOVED) /;
+
 export interface RedisOptions extends RedisTarget {
   prefix?: string;
   stallMs?: number;
@@ -23,10 +34,8 @@ export interface RedisOptions extends RedisTarget {
   waitForReplicas?: number;
   onLatency?(operation: "read" | "commit", seconds: number): void;
   onAvailability?(isUp: boolean, cause: string): void;
-}
-
-interface Scripted {
-  tollgateCommit(args: string[]): Promise<number[]>;
+  /** A setting that could lose data. It is looked for on every new connection, and told once. */
+  onWarning?(warning: string): void;
 }
 
 /** What is known of one server. Outside a cluster there is only one. */
@@ -44,18 +53,19 @@ export class RedisStore implements Store {
   readonly #servers = new Map<string, Server>();
   readonly #reads = new Batcher((lists: (readonly string[])[]) => this.#sendReads(lists), MAX_CALLS_PER_BATCH);
   readonly #commits = new Batcher((commits: Commit[]) => this.#sendCommits(commits), MAX_CALLS_PER_BATCH);
+  readonly #warned = new Set<string>();
   #connectionError = "not connected yet";
 
   constructor(private readonly options: RedisOptions) {
     this.#prefix = options.prefix ?? DEFAULT_PREFIX;
     this.#stallMs = options.stallMs ?? DEFAULT_STALL_MS;
     this.#client = connect(options);
-    this.#client.defineCommand("tollgateCommit", { lua: COMMIT_SCRIPT });
     this.#client.on("error", (error: Error) => {
       this.#connectionError = error.message || String((error as NodeJS.ErrnoException).code);
     });
     this.#client.on("ready", () => {
       this.#connectionError = "the connection was lost";
+      void this.#warn();
     });
   }
 
@@ -90,6 +100,11 @@ export class RedisStore implements Store {
     return key === "" ? Promise.resolve("committed") : this.#commits.add(this.#groupOf(key), commit);
   }
 
+  /** Replicas take writes in order, so one that has this write has every earlier one. */
+  async secure(key: string): Promise<void> {
+    if (this.options.waitForReplicas) await this.commit(probeBeside(key));
+  }
+
   isAvailable(key: string): boolean {
     return this.#serverOf(key).breaker.isUp;
   }
@@ -101,6 +116,14 @@ export class RedisStore implements Store {
   async close(): Promise<void> {
     for (const { breaker } of this.#servers.values()) breaker.stop();
     this.#client.disconnect();
+  }
+
+  async #warn(): Promise<void> {
+    // Not every Redis user may ask for INFO, and the warnings are only advice.
+    for (const warning of await this.warnings().catch(() => [])) {
+      if (!this.#warned.has(warning)) this.options.onWarning?.(warning);
+      this.#warned.add(warning);
+    }
   }
 
   /** One command to a cluster must keep to one slot. Elsewhere, everything can travel together. */
@@ -115,8 +138,13 @@ export class RedisStore implements Store {
     const breaker = new Breaker({
       stallMs: this.#stallMs,
       onChange: (isUp, cause) => this.options.onAvailability?.(isUp, cause),
-      probe: (failed) =>
-        this.#runScript([{ writes: [{ op: "put", key: `${tagOfKey(failed)}probe`, value: "", ttlMs: 1000 }] }]),
+      probe: async (failed) => {
+        // Once the key's slot has gone to another server, its fate says nothing about this one.
+        if (this.#serverOf(failed).address !== address) return;
+        await this.#send(() => this.#runScript([probeBeside(failed)])).catch((error: unknown) => {
+          if (!(error instanceof KeysUnavailable)) throw error;
+        });
+      },
     });
     const server = { address, breaker };
     this.#servers.set(address, server);
@@ -124,9 +152,20 @@ export class RedisStore implements Store {
   }
 
   #call<T>(key: string, send: () => Promise<T>): Promise<T> {
-    return this.#serverOf(key).breaker.run(key, () =>
-      this.#client.status === "ready" ? send() : Promise.reject(new Error(this.#connectionError)),
-    );
+    return this.#serverOf(key).breaker.run(key, () => this.#send(send));
+  }
+
+  async #send<T>(send: () => Promise<T>): Promise<T> {
+    if (this.#client.status !== "ready") throw new Error(this.#connectionError);
+    try {
+      return await send();
+    } catch (error) {
+      // The client's own words for a lost connection are about its retry settings.
+      if (this.#client.status !== "ready") throw new Error(this.#connectionError);
+      if (!(this.#client instanceof Cluster && SLOT_IS_MOVING.test(messageOf(error)))) throw error;
+      this.#client.refreshSlotsCache();
+      throw new KeysUnavailable(`a slot is moving: ${messageOf(error)}`);
+    }
   }
 
   async #sendReads(lists: (readonly string[])[]): Promise<(string | undefined)[][]> {
@@ -144,27 +183,43 @@ export class RedisStore implements Store {
   }
 
   async #runScript(commits: Commit[]): Promise<CommitResult[]> {
-    const key = keyOf(commits[0]);
-    const server = this.#serverOf(key);
+    const { waitForReplicas, onLatency } = this.options;
+    const server = this.#serverOf(keyOf(commits[0]));
+    // WAIT speaks only for its own connection, so the script must not be redirected to another.
+    const node = waitForReplicas ? this.#connectionTo(server) : undefined;
     const args = scriptArguments(commits, this.#prefix, server.clockOffsetMs);
     const startedMs = performance.now();
-    const [serverMs = 0, ...results] = await (this.#client as unknown as Scripted).tollgateCommit(args);
-    // Measured from the send, the offset errs on the late side: the fence never refuses a commit that is in time.
-    if (performance.now() - startedMs < CLOCK_SAMPLE_MS) server.clockOffsetMs = serverMs - startedMs;
-    if (this.options.waitForReplicas) await this.#waitForReplicas(key, this.options.waitForReplicas);
-    this.options.onLatency?.("commit", (performance.now() - startedMs) / 1000);
+    const [serverMs = 0, ...results] = await ((node ?? this.#client) as unknown as Scripted).tollgateCommit(args);
+    noteClock(server, serverMs, startedMs);
+    if (node && waitForReplicas) {
+      const acknowledged = await node.wait(waitForReplicas, this.#stallMs);
+      // A StoreError opens the breaker at once: each further try would block the connection for as long again.
+      if (acknowledged < waitForReplicas)
+        throw new StoreError(`${acknowledged} of ${waitForReplicas} replicas acknowledged a write`);
+    }
+    onLatency?.("commit", (performance.now() - startedMs) / 1000);
     return results.map((result) => COMMIT_RESULTS[result] as CommitResult);
   }
 
-  async #waitForReplicas(key: string, wanted: number): Promise<void> {
-    const { address } = this.#serverOf(key);
-    const node = primariesOf(this.#client).find(
-      ({ options }) => !address || address === `${options.host}:${options.port}`,
-    );
-    const acknowledged = (await node?.wait(wanted, this.#stallMs).catch(() => 0)) ?? 0;
-    // A StoreError opens the breaker at once. A retry would find the write on the primary and take it for safe.
-    if (acknowledged < wanted) throw new StoreError(`${acknowledged} of ${wanted} replicas acknowledged a write`);
+  #connectionTo({ address }: Server): Redis {
+    if (!(this.#client instanceof Cluster)) return this.#client;
+    const node = nodeAt(this.#client, address);
+    if (node) return node;
+    this.#client.refreshSlotsCache();
+    throw new Error(`there is no connection to ${address}`);
   }
+}
+
+/** Measured from the send, the offset errs on the late side: the fence never refuses a commit that is in time. */
+function noteClock(server: Server, serverMs: number, sentMs: number): void {
+  const nowMs = performance.now();
+  // A failover can bring a clock that is ahead. Even a slow reply proves that, and every commit would be "late".
+  const isDisproved = server.clockOffsetMs !== undefined && serverMs > nowMs + server.clockOffsetMs + 1;
+  if (isDisproved || nowMs - sentMs < CLOCK_SAMPLE_MS) server.clockOffsetMs = serverMs - sentMs;
+}
+
+function probeBeside(key: string): Commit {
+  return { writes: [{ op: "put", key: `${tagOfKey(key)}probe`, value: "", ttlMs: 1000 }] };
 }
 
 function keyOf(commit: Commit | undefined): string {

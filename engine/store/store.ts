@@ -11,6 +11,11 @@ export interface Store {
   range(key: string, range: Range): Promise<string[]>;
   /** Resolves once the writes are stored. After a rejection they may or may not have been. */
   commit(commit: Commit): Promise<CommitResult>;
+  /**
+   * Resolves once all that has been read beside this key is as safe as a commit would have made it. Work that finds
+   * itself already done needs this, because the commit that did it may never have been confirmed.
+   */
+  secure?(key: string): Promise<void>;
   /** False while calls for this key would fail or hang. The store finds out by itself when that is over. */
   isAvailable(key: string): boolean;
   /** Everything stored, as the writes that would make it again. */
