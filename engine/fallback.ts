@@ -88,6 +88,8 @@ function allows(
   // Approving a balance inquiry would tell the cardholder that they have nothing.
   if (fallback === "decline" || request.kind === "balance_inquiry") return false;
   if (fallback === "approve" || request.direction === "credit") return true;
+  // A wallet token has no amount, so no ceiling can bound what it would go on to spend.
+  if (request.kind === "tokenization") return false;
   const { approveUpToMinor, cardTotalMinor = Number.POSITIVE_INFINITY, currency } = fallback;
   return (
     request.currency === currency && amountMinor <= approveUpToMinor && exposureMinor + amountMinor <= cardTotalMinor

@@ -1,6 +1,7 @@
 import QuickLRU from "quick-lru";
 import { DAY_MS, SECOND_MS } from "../formats/time.ts";
-import { cardKey, member, partsOfMember, programKey, sortableTime } from "./keys.ts";
+import { uniqueToken } from "./ids.ts";
+import { cardKey, member, partsOfMember, programKey, sortableTime, timeOfMember } from "./keys.ts";
 import type { Lanes } from "./lanes.ts";
 import type { State } from "./model.ts";
 import type { CardRecord } from "./records.ts";
@@ -24,6 +25,8 @@ export type KnownCard = Pick<CardRecord, "account" | "tags">;
 export class LastKnown {
   readonly #blocks = new QuickLRU<string, State>({ maxSize: MAX_KNOWN_BLOCKS });
   readonly #cards = new QuickLRU<string, KnownCard>({ maxSize: MAX_KNOWN_CARDS });
+  /** Changes that the feed would not take. Nothing else would announce them again. */
+  readonly #unannounced = new QuickLRU<string, { state: State; atMs: number }>({ maxSize: MAX_KNOWN_BLOCKS });
   #readUpToMs = 0;
 
   constructor(
@@ -53,12 +56,16 @@ export class LastKnown {
   async announce(key: string, state: State): Promise<void> {
     this.noteState(key, state);
     const nowMs = this.clock();
+    const change = { state, atMs: nowMs };
+    this.#unannounced.set(key, change);
     await this.lanes.store.commit({
       writes: [
-        { op: "add", key: FEED, value: member(nowMs, key, state), ttlMs: FEED_KEPT_MS },
+        // The token keeps two changes within one millisecond in their order.
+        { op: "add", key: FEED, value: member(nowMs, uniqueToken(), key, state), ttlMs: FEED_KEPT_MS },
         { op: "trim", key: FEED, value: sortableTime(nowMs - FEED_KEPT_MS) },
       ],
     });
+    if (this.#unannounced.peek(key) === change) this.#unannounced.delete(key);
   }
 
   announceCard(provider: string, card: string, state: State): Promise<void> {
@@ -69,9 +76,19 @@ export class LastKnown {
     const startedMs = this.clock();
     for (let after: string | undefined = sortableTime(this.#readUpToMs - OVERLAP_MS); after !== undefined; ) {
       const page: string[] = await this.lanes.range(FEED, { after, limit: FEED_PAGE });
-      for (const [key = "", state] of page.map(partsOfMember)) this.noteState(key, state as State);
+      for (const line of page) this.#hear(line);
       after = page[FEED_PAGE - 1];
     }
     this.#readUpToMs = startedMs;
+    const owed = [...this.#unannounced].filter(([, { atMs }]) => atMs < startedMs).slice(0, FEED_PAGE);
+    await Promise.all(owed.map(([key, { state }]) => this.announce(key, state)));
+  }
+
+  #hear(line: string): void {
+    const [, key = "", state] = partsOfMember(line);
+    const own = this.#unannounced.peek(key);
+    if (own && own.atMs >= timeOfMember(line)) return;
+    this.#unannounced.delete(key);
+    this.noteState(key, state as State);
   }
 }

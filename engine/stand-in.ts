@@ -2,7 +2,7 @@ import { InputError } from "../formats/input-error.ts";
 import { ownAccountOf } from "./directory.ts";
 import { decideWithoutStore, type StandInCase } from "./fallback.ts";
 import { Journal } from "./journal.ts";
-import { AccountKeys, cardKey } from "./keys.ts";
+import { AccountKeys, cardKey, SHARD_TAGS } from "./keys.ts";
 import type { LastKnown } from "./last-known.ts";
 import { type Answer, type Decision, type DecisionRequest, isApproval, movesMoney, type Update } from "./model.ts";
 import type { SafeObserver } from "./observer.ts";
@@ -28,6 +28,10 @@ export interface StandInOptions {
   isBusy(): boolean;
 }
 
+export function freezesCard({ rules }: Decision): boolean {
+  return rules.some(({ mode, action }) => mode === "live" && action.startsWith("freeze"));
+}
+
 /** Answers while the store cannot, keeps each answer on disk, and tells the store once it is back. */
 export class StandIn {
   readonly #journal: Journal<JournalEntry>;
@@ -48,6 +52,8 @@ export class StandIn {
     this.#journal.recover((entry) => {
       if (!("decision" in entry)) return;
       this.#expose(entry.decision);
+      if (freezesCard(entry.decision))
+        this.lastKnown.noteState(cardKey(entry.request.provider, entry.request.card), "frozen");
       each(entry.request, entry.decision);
     });
   }
@@ -78,6 +84,8 @@ export class StandIn {
     const { rules, settings, clock } = this.vault;
     const answer = decideWithoutStore({ ...asked, fallback, known, nowMs: clock() }, rules, settings);
     this.#expose(answer.decision);
+    // The books hear of a rule's freeze only at the replay, and the card must stop now.
+    if (freezesCard(answer.decision)) this.lastKnown.noteState(key, "frozen");
     await this.keep({ request, decision: answer.decision });
     return answer;
   }
@@ -94,24 +102,26 @@ export class StandIn {
 
   /** Replays what the store will take. Once nothing is left the outage is over, and `card_total` starts afresh. */
   async replay(): Promise<void> {
-    await this.#journal.drain(async (entries) => {
-      const left: JournalEntry[] = [];
-      for (let at = 0; at < entries.length; at += REPLAYED_AT_ONCE) {
-        const slice = entries.slice(at, at + REPLAYED_AT_ONCE);
-        if (this.options.isBusy()) return at === 0 ? undefined : left.concat(entries.slice(at));
-        const results = await Promise.all(slice.map((entry) => this.#replayOne(entry)));
-        left.push(...slice.filter((_, index) => !results[index]));
-        // Nothing at all goes in, so the store is still away, and reading on through the backlog would be wasted.
-        if (left.length === at + slice.length && (at > 0 || slice.length === entries.length)) return undefined;
-      }
-      this.observer.noticed({ type: "replayed", count: entries.length - left.length });
-      return left;
-    });
+    this.#journal.mend();
+    const { store } = this.vault.lanes;
+    if (!SHARD_TAGS.some((tag) => store.isAvailable(tag))) return;
+    await this.#journal.drain((entries) => this.#replayAll(entries));
     if (this.#journal.backlog === 0) this.#exposureMinor.clear();
   }
 
   flush(): Promise<void> {
     return this.#journal.flush();
+  }
+
+  async #replayAll(entries: JournalEntry[]): Promise<boolean[]> {
+    const results: boolean[] = [];
+    while (results.length < entries.length && !this.options.isBusy()) {
+      const slice = entries.slice(results.length, results.length + REPLAYED_AT_ONCE);
+      results.push(...(await Promise.all(slice.map((entry) => this.#replayOne(entry)))));
+    }
+    const count = results.filter(Boolean).length;
+    if (count > 0) this.observer.noticed({ type: "replayed", count });
+    return results;
   }
 
   /** False if it should be tried again later. */
