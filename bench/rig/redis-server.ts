@@ -1,9 +1,12 @@
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Redis } from "ioredis";
 import { Child } from "./child.ts";
 import { freePort } from "./wait.ts";
+
+/** Arguments for `redis-server`. As a function, they are made afresh for each try at finding free ports. */
+export type RedisSettings = readonly string[] | ((port: number) => Promise<readonly string[]>);
 
 /** A real Redis on a free loopback port, with a folder of its own. */
 export class RedisServer {
@@ -13,11 +16,15 @@ export class RedisServer {
   private constructor(
     readonly port: number,
     private readonly settings: readonly string[],
-  ) {}
+  ) {
+    // A Sentinel will not start without a file to keep its state in.
+    writeFileSync(join(this.folder, "redis.conf"), "");
+  }
 
   /** @param settings further arguments, such as `["--appendonly", "yes"]` */
-  static async start(settings: readonly string[] = [], triesLeft = 3): Promise<RedisServer> {
-    const server = new RedisServer(await freePort(), settings);
+  static async start(settings: RedisSettings = [], triesLeft = 3): Promise<RedisServer> {
+    const port = await freePort();
+    const server = new RedisServer(port, typeof settings === "function" ? await settings(port) : settings);
     try {
       await server.restart();
       return server;
@@ -41,8 +48,8 @@ export class RedisServer {
   async restart(): Promise<void> {
     await this.kill();
     const base = ["--port", String(this.port), "--bind", "127.0.0.1", "--dir", this.folder, "--save", ""];
-    this.#child = new Child("redis-server", [...base, ...this.settings]);
-    if (!(await this.#child.printed(/Ready to accept connections/i)))
+    this.#child = new Child("redis-server", [join(this.folder, "redis.conf"), ...base, ...this.settings]);
+    if (!(await this.#child.printed(/Ready to accept connections|Sentinel ID is/i)))
       throw new Error(`Redis did not start:\n${this.#child.output}`);
   }
 
@@ -54,6 +61,11 @@ export class RedisServer {
     } finally {
       client.disconnect();
     }
+  }
+
+  /** One field of `INFO`. */
+  async info(field: string): Promise<string | undefined> {
+    return new RegExp(`^${field}:(.*)$`, "m").exec(String(await this.call("INFO")))?.[1];
   }
 
   /** It stops running, and its sockets stay open. */
