@@ -7,6 +7,7 @@ import { type ServerProcess, serveProcess } from "../rig/server-process.ts";
 import { TERMS } from "./plan.ts";
 
 const TOKEN = "chaos-admin-token";
+const POOLED_CONNECTIONS = 64;
 const GIVE_UP_MS = 10_000;
 
 const major = (amountMinor: number): string =>
@@ -38,8 +39,10 @@ export class Instance {
     writeFileSync(join(this.folder, "rules.yaml"), stringify({ version: 1, rules }));
   }
 
+  /** Like a load balancer, the client keeps a pool of connections to it. */
   async start(): Promise<void> {
     this.process = await serveProcess(join(this.folder, "tollgate.yaml"));
+    await Promise.all(Array.from({ length: POOLED_CONNECTIONS }, () => this.call("GET", "/healthz")));
   }
 
   async kill(): Promise<void> {

@@ -1,3 +1,4 @@
+import { availableParallelism, loadavg } from "node:os";
 import { monitorEventLoopDelay } from "node:perf_hooks";
 import { Command, InvalidArgumentError } from "commander";
 import { audit } from "./auditor.ts";
@@ -33,6 +34,7 @@ try {
   console.log(
     `\n${text}\n\nSeed ${seed}. The client itself was held up for ${Math.round(pauses.max / 1e6)} ms at most.`,
   );
+  console.log(`The load average is ${loadavg()[0]?.toFixed(1)}, on ${availableParallelism()} cores.`);
   process.exitCode = exitCode;
 } catch (error) {
   console.error("The run could not be finished:", error);

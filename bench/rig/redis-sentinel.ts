@@ -36,7 +36,8 @@ export class RedisSentinel {
 
   /** The primary, according to the first Sentinel. */
   async primary(): Promise<RedisServer> {
-    const [, port] = (await this.sentinels[0]?.call("SENTINEL", "GET-MASTER-ADDR-BY-NAME", this.name)) as string[];
+    const witness = this.sentinels[0] as RedisServer;
+    const [, port] = (await witness.call("SENTINEL", "GET-MASTER-ADDR-BY-NAME", this.name)) as string[];
     return this.servers.find((server) => server.port === Number(port)) as RedisServer;
   }
 

@@ -53,6 +53,7 @@ export class RedisStore implements Store {
   readonly #servers = new Map<string, Server>();
   readonly #reads = new Batcher((lists: (readonly string[])[]) => this.#sendReads(lists), MAX_CALLS_PER_BATCH);
   readonly #commits = new Batcher((commits: Commit[]) => this.#sendCommits(commits), MAX_CALLS_PER_BATCH);
+  readonly #waits = new Batcher((nodes: Redis[]) => this.#sendWaits(nodes), MAX_CALLS_PER_BATCH);
   readonly #warned = new Set<string>();
   #connectionError = "not connected yet";
 
@@ -192,13 +193,20 @@ export class RedisStore implements Store {
     const [serverMs = 0, ...results] = await ((node ?? this.#client) as unknown as Scripted).tollgateCommit(args);
     noteClock(server, serverMs, startedMs);
     if (node && waitForReplicas) {
-      const acknowledged = await node.wait(waitForReplicas, this.#stallMs);
+      const acknowledged = await this.#waits.add(server.address, node);
       // A StoreError opens the breaker at once: each further try would block the connection for as long again.
       if (acknowledged < waitForReplicas)
         throw new StoreError(`${acknowledged} of ${waitForReplicas} replicas acknowledged a write`);
     }
     onLatency?.("commit", (performance.now() - startedMs) / 1000);
     return results.map((result) => COMMIT_RESULTS[result] as CommitResult);
+  }
+
+  /** WAIT blocks its connection and covers every write before it, so the commits of a cluster's many slots share one. */
+  #sendWaits(nodes: Redis[]): Promise<number[]> {
+    const { waitForReplicas = 0 } = this.options;
+    const waits = new Map([...new Set(nodes)].map((node) => [node, node.wait(waitForReplicas, this.#stallMs)]));
+    return Promise.all(nodes.map((node) => waits.get(node) ?? 0));
   }
 
   #connectionTo({ address }: Server): Redis {
