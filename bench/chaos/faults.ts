@@ -7,7 +7,7 @@ import type { ClusterNode, RedisCluster } from "../rig/redis-cluster.ts";
 import { until } from "../rig/wait.ts";
 import type { Span } from "./history.ts";
 import type { Instance } from "./instance.ts";
-import { BUSY_ACCOUNT, type Dice, TERMS } from "./plan.ts";
+import { BUSY_ACCOUNT, type Dice, LIMIT_RACE, TERMS } from "./plan.ts";
 
 export interface Scene {
   cluster: RedisCluster;
@@ -18,7 +18,7 @@ export interface Scene {
   inStepMs: number;
 }
 
-/** Faults are aimed here, where they are sure to meet traffic. */
+/** Most faults are aimed here, where they are sure to meet traffic. */
 const BUSY_SLOT = calculateSlot(new AccountKeys(BUSY_ACCOUNT).tag);
 
 async function target({ cluster }: Scene): Promise<ClusterNode> {
@@ -43,12 +43,15 @@ async function dropReplies(scene: Scene): Promise<void> {
   for (let count = 0; count < 4; count++) await strike(node, "drop_reply", 1);
 }
 
-/** A write gets in, and its instance hears so only after it has given the fallback. */
-async function delayReplies(scene: Scene): Promise<void> {
-  const node = await target(scene);
-  await strike(node, "hold_reply", 1);
+/** An approval gets in, and its instance hears so only after its stand-in has declined. */
+async function delayReplies({ cluster }: Scene): Promise<void> {
+  const proxies = (await cluster.primaries()).map(({ proxy }) => proxy);
+  const struck = (): number => proxies.reduce((sum, proxy) => sum + proxy.struck, 0);
+  const before = struck();
+  for (const proxy of proxies) proxy.arm("hold_reply", TERMS.instances, `}holds|${LIMIT_RACE}`);
+  await until("an approval meets the fault", () => struck() > before);
   await sleep(TERMS.deadlineMs);
-  node.proxy.release();
+  for (const proxy of proxies) proxy.release();
 }
 
 async function killPrimary(scene: Scene): Promise<void> {

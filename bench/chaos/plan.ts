@@ -44,6 +44,9 @@ const RACE_EVERY_BEATS = 25;
 /** The one account that lasts the whole run. Its card is busy enough to reach `card_total` in every outage. */
 export const BUSY_ACCOUNT = "busy";
 
+/** Begins the names of accounts whose purchases are too large for a stand-in to approve. */
+export const LIMIT_RACE = "limit-race";
+
 /**
  * Overspending can only show at the edge of a balance or a limit. So accounts are small and soon replaced, and
  * every so often eight requests race over both instances for a balance or a limit that has room for five.
@@ -62,8 +65,8 @@ export function planRound(seed: number, round: number): Round {
   };
   const beats = Array.from({ length: BEATS_PER_ROUND }, (_, beat) => {
     if (beat % RACE_EVERY_BEATS === 0) {
-      const account = `race${round}-${beat}`;
-      const isForLimit = dice(2) === 0;
+      const isForLimit = beat % (2 * RACE_EVERY_BEATS) === 0;
+      const account = `${isForLimit ? LIMIT_RACE : "balance-race"}${round}-${beat}`;
       const amountMinor = isForLimit ? TERMS.cardLimitMinor / 5 : 6_00;
       openingMinor.set(account, amountMinor * (isForLimit ? 100 : 5));
       return Array.from({ length: 8 }, (_, n) => purchase(account, `${account}/${isForLimit ? 0 : n}`, amountMinor));

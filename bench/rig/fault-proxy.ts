@@ -53,7 +53,7 @@ export class FaultProxy {
   struck = 0;
   readonly #server: Server = createServer({ noDelay: true }, (client) => this.#accept(client));
   readonly #links = new Set<Link>();
-  #armed?: { fault: WriteFault; times: number };
+  #armed?: { fault: WriteFault; times: number; naming: string };
   #state: "open" | "stalled" | "refusing" = "open";
 
   /** @param targetPort where new connections go. Changing it is what a managed service's failover does to its name. */
@@ -73,9 +73,9 @@ export class FaultProxy {
     return `redis://127.0.0.1:${this.port}`;
   }
 
-  /** Lies in wait for the next writes to the books. */
-  arm(fault: WriteFault, times = 1): void {
-    this.#armed = { fault, times };
+  /** Lies in wait for the next writes to the books. @param naming text that a write must contain */
+  arm(fault: WriteFault, times = 1, naming = ""): void {
+    this.#armed = { fault, times, naming };
   }
 
   /** Nothing passes either way, and the sockets stay open. */
@@ -141,7 +141,8 @@ export class FaultProxy {
   }
 
   #faultFor(chunk: Buffer): WriteFault | undefined {
-    if (!this.#armed?.times || !BOOKING.test(chunk.toString("latin1"))) return undefined;
+    if (!this.#armed?.times || !chunk.includes(this.#armed.naming) || !BOOKING.test(chunk.toString("latin1")))
+      return undefined;
     this.#armed.times--;
     this.struck++;
     return this.#armed.fault;

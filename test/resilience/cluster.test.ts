@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { Readable } from "node:stream";
 import calculateSlot from "cluster-key-slot";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { RedisCluster } from "../../bench/rig/redis-cluster.ts";
@@ -91,7 +92,8 @@ describeWith("redis-server")("Redis Cluster", { timeout: 90_000 }, () => {
     while (!String(await survivor.server.call("CLUSTER", "NODES")).includes("master,fail "))
       expect(await server.ask(`t${count++}`, 1, alive)).toMatchObject({ fallback: false });
     expect(await server.ask(`t${count++}`, 1, alive)).toMatchObject({ fallback: false });
-    await expect(server.tollgate.engine.lanes.store.dump()[Symbol.asyncIterator]().next()).rejects.toThrow();
+    const dumping = Readable.from(server.tollgate.engine.lanes.store.dump()).toArray();
+    await expect(dumping).rejects.toThrow(/cannot be reached|Connection is closed/);
 
     survivor.proxy.refuse();
     expect(await server.ask("blip", 5_00, alive)).toMatchObject({ fallback: true });

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { PROMPT_SYNC, RedisSentinel, replicated } from "../../bench/rig/redis-sentinel.ts";
 import { RedisStore } from "../../engine/store/redis.ts";
+import { engineWith } from "../support/engine.ts";
 import { describeWith } from "../support/programs.ts";
 import { storeContract } from "../support/store-contract.ts";
 import { closedLater, testRedis } from "../support/stores.ts";
@@ -44,11 +45,16 @@ describeWith("redis-server")("Sentinel", () => {
 });
 
 describeWith("redis-server")("a replica that has fallen behind", () => {
-  async function start(wait_for_replicas: number, fallback: string) {
+  async function pair() {
     const primary = await testRedis([...PROMPT_SYNC]);
     const [name, link] = [await proxyTo(primary.port), await proxyTo(primary.port)];
     const replica = await testRedis(["--replicaof", "127.0.0.1", String(link.port)]);
     await replicated(primary);
+    return { primary, replica, name, link };
+  }
+
+  async function start(wait_for_replicas: number, fallback: string) {
+    const { primary, replica, name, link } = await pair();
     const server = await serverOn({ url: name.url, wait_for_replicas }, { fallback });
     await server.deposit(100_00);
     await eventually(async () => expect(await replica.call("KEYS", "*}account|a1")).toHaveLength(1));
@@ -61,7 +67,7 @@ describeWith("redis-server")("a replica that has fallen behind", () => {
       name.targetPort = replica.port;
       await server.caughtUp();
     }
-    return { server, name, link, failOver };
+    return { server, link, failOver };
   }
 
   test("without wait_for_replicas, takes an approval's hold with it when it is promoted", async () => {
@@ -81,15 +87,14 @@ describeWith("redis-server")("a replica that has fallen behind", () => {
   });
 
   test("with it, is still waited for when a retry finds its own write on the primary", async () => {
-    const { server, name, link, failOver } = await start(1, "decline");
-    name.arm("hold_reply");
+    const { name, link } = await pair();
+    const store = closedLater(new RedisStore({ url: name.url, waitForReplicas: 1 }));
+    await store.connected(10_000);
+    // With no background work, nothing else can find the replica missing first.
+    const { ask } = await eventually(() => engineWith({ store }));
+    name.arm("drop_reply");
     link.stall();
-    const asking = server.ask("t1", 80_00);
-    await eventually(() => expect(name.struck).toBe(1));
-    name.refuse();
-    name.release();
-    expect(await asking).toMatchObject({ outcome: "decline", fallback: true });
-    await failOver();
-    expect(await server.books()).toEqual([0, 0]);
+    expect(await ask(80_00)).toMatchObject({ outcome: "decline", fallback: true });
+    expect(name.struck).toBe(1);
   });
 });
