@@ -109,6 +109,11 @@ export class Journal<Entry> {
     return this.#write().then(this.#sync);
   }
 
+  /** Resolves once what has been appended would outlive the process, or the attempt has failed. */
+  written(): Promise<void> {
+    return this.#failedAtMs === undefined ? this.#write() : Promise.resolve();
+  }
+
   /** Tries the disk again if it was failing or full. It does not wait for one that hangs. */
   mend(): void {
     const isDue =

@@ -12,7 +12,7 @@ import type { Vault } from "./vault.ts";
 /** Past this many cards with stand-in approvals outstanding, a fallback with a `card_total` approves no new card. */
 export const MAX_EXPOSED_CARDS = 500_000;
 
-/** An answer waits this long for its journal entry to reach the disk, and then goes out regardless. */
+/** An answer waits this long for its journal entry to reach the disk, even with no budget left. */
 export const JOURNAL_WAIT_MS = 50;
 
 const REPLAYED_AT_ONCE = 64;
@@ -66,7 +66,8 @@ export class StandIn {
     return this.#journal.isDependable;
   }
 
-  async answer(asked: Omit<StandInCase, "known" | "nowMs">): Promise<Answer> {
+  /** @param leftMs what is left of the request's budget. An approval may spend it on reaching the journal. */
+  async answer(asked: Omit<StandInCase, "known" | "nowMs">, leftMs = 0): Promise<Answer> {
     const { request } = asked;
     const key = cardKey(request.provider, request.card);
     const card = this.lastKnown.card(key);
@@ -86,18 +87,15 @@ export class StandIn {
     this.#expose(answer.decision);
     // The books hear of a rule's freeze only at the replay, and the card must stop now.
     if (freezesCard(answer.decision)) this.lastKnown.noteState(key, "frozen");
-    await this.keep({ request, decision: answer.decision });
+    await this.keep({ request, decision: answer.decision }, isApproval(answer.decision.outcome) ? leftMs : 0);
     return answer;
   }
 
-  keep(entry: JournalEntry): Promise<void> {
-    return new Promise((resolve) => {
-      const timer = setTimeout(resolve, JOURNAL_WAIT_MS);
-      void this.#journal.append(entry).then(() => {
-        clearTimeout(timer);
-        resolve();
-      });
-    });
+  /** @param patienceMs how long to wait for the write itself, if the disk is slow */
+  async keep(entry: JournalEntry, patienceMs = 0): Promise<void> {
+    const synced = within(JOURNAL_WAIT_MS, this.#journal.append(entry));
+    if (patienceMs > JOURNAL_WAIT_MS) await within(patienceMs, this.#journal.written());
+    await synced;
   }
 
   /** Replays what the store will take. Once nothing is left the outage is over, and `card_total` starts afresh. */
@@ -142,4 +140,14 @@ export class StandIn {
     if (exposureMinor === undefined && this.#exposureMinor.size >= MAX_EXPOSED_CARDS) return;
     this.#exposureMinor.set(key, (exposureMinor ?? 0) + approved_minor);
   }
+}
+
+function within(ms: number, work: Promise<void>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms);
+    void work.then(() => {
+      clearTimeout(timer);
+      resolve();
+    });
+  });
 }

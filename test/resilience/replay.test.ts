@@ -1,3 +1,7 @@
+import { pbkdf2 } from "node:crypto";
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { promisify } from "node:util";
 import { describe, expect, test } from "vitest";
 import { Engine } from "../../engine/engine.ts";
 import { Lanes } from "../../engine/lanes.ts";
@@ -96,6 +100,19 @@ test("a full journal stops approvals, and every answer is still booked", async (
   expect((await engine.decisions.list()).decisions).toHaveLength(2);
   expect(await outcomeOf("t3")).toBe("approve");
   await engine.standIn.flush();
+});
+
+test("an approval waits for a slow disk while it has budget left", async () => {
+  const folder = folderWith();
+  const engine = (await instances()).standingIn({ folder });
+  const deciding = engine.decide(requestOf("t1", 10_00), { ...APPROVING, budgetMs: 20_000 });
+  // File calls queue for the same threads as these do.
+  const hogs = Array.from({ length: 4 }, () => promisify(pbkdf2)("", "", 400_000, 32, "sha256"));
+  const { decision } = await deciding;
+  expect(readdirSync(folder).map((name) => readFileSync(join(folder, name), "utf8"))).toEqual([
+    expect.stringContaining(decision.id),
+  ]);
+  await Promise.all([...hogs, engine.standIn.flush()]);
 });
 
 describeWith("redis-server")("the feed of freezes", () => {

@@ -115,6 +115,7 @@ describeWith("redis-server")("stand-in", { timeout: 90_000 }, () => {
     expect(await redis.call("KEYS", "*}holds|a1")).toHaveLength(1);
     proxy.refuse();
     const approved = [await killed.ask("t1", 50_00), await killed.ask("t2", 50_00)];
+    expect(approved).toMatchObject([{ outcome: "approve" }, { outcome: "approve" }]);
     await killed.child.end("SIGKILL");
 
     const server = trafficTo(await spawnServer(configFile));
