@@ -1,7 +1,7 @@
 /** The decision, as pure logic over one account's books. Live traffic, dry runs, rule tests and backtests all run this. */
 import { formatInstant } from "../formats/time.ts";
 import type { Books } from "./books.ts";
-import { isAnswer } from "./entries.ts";
+import { isAnswer, latestMsOf } from "./entries.ts";
 import { explain, type Judgement, judge } from "./judge.ts";
 import { decisionKey } from "./keys.ts";
 import { type Answer, type Decision, type DecisionRequest, isApproval } from "./model.ts";
@@ -71,8 +71,29 @@ export function reconcile(books: Books, request: DecisionRequest, card: Card | u
   const situation = caseOf(books, request, card, told.id);
   const judgement = judge(books.context.rules, situation);
   recordAnswer(books, situation, judgement.findings, decision);
+  if (situation.entry.raise && !situation.entry.single) backdate(books, request, situation.ask.transaction, told.id);
   if (!first) rememberAttempt(books, situation, judgement, decision);
   logDecision(books, decision);
+}
+
+/**
+ * A live request sorts after all that is known of its transaction. A stand-in's answer is booked late, perhaps after
+ * the raise or the reversal that followed it, so it is moved back to where it was given. Decision ids sort by time.
+ */
+function backdate(books: Books, request: DecisionRequest, transaction: string, decision: string): void {
+  books.amend(request.provider, transaction, (record) => {
+    const answers = record.entries.filter(isAnswer);
+    const earlier = answers.filter((answer) => answer.decision < decision);
+    const later = answers.filter((answer) => answer.decision > decision);
+    const givenMs = Math.min(request.timeMs ?? Infinity, books.context.nowMs, ...later.map(({ at }) => at - 1));
+    const at = Math.max(givenMs, latestMsOf(earlier) + 1);
+    const isOpening = earlier.length === 0 && later.some(({ raise }) => !raise);
+    record.entries = record.entries.map((entry) => {
+      if (!isAnswer(entry) || entry.decision < decision) return entry;
+      if (entry.decision > decision) return { ...entry, raise: true };
+      return { ...entry, at, raise: isOpening ? undefined : true };
+    });
+  });
 }
 
 interface Answered {

@@ -24,7 +24,7 @@ import { type Observer, type SafeObserver, shield } from "./observer.ts";
 import { ParkedEvents } from "./parked-events.ts";
 import { type Ledger, LedgerError, ReadThrough } from "./read-through.ts";
 import { DEFAULT_SETTINGS, type Settings } from "./settings.ts";
-import { type JournalEntry, StandIn } from "./stand-in.ts";
+import { freezesCard, type JournalEntry, StandIn } from "./stand-in.ts";
 import { type Store, StoreError } from "./store/store.ts";
 import { Teller } from "./teller.ts";
 import { Upkeep } from "./upkeep.ts";
@@ -206,9 +206,10 @@ export class Engine {
 
   async #decideOrStandIn(request: DecisionRequest, terms: Terms, first: Delivery | undefined): Promise<Answer> {
     const id = newDecisionId(this.clock());
+    const startedMs = terms.arrivedMs ?? performance.now();
     try {
       const answer = await this.#withinBudget(terms, (deadline) => this.#teller.decide(request, id, deadline));
-      if (answer.decision.rules.some(({ mode, action }) => mode === "live" && action.startsWith("freeze"))) {
+      if (freezesCard(answer.decision)) {
         this.#lastKnown.announceCard(request.provider, request.card, "frozen").catch(() => {});
       }
       return answer;
@@ -218,7 +219,8 @@ export class Engine {
       const cause = causeOf(error);
       if (cause === "error") this.#observer.noticed({ type: "failed", task: "decide", error });
       const isRefused = cause === "ledger" && this.options.ledger?.onFailure === "decline";
-      return this.standIn.answer({ id, request, cause, fallback: isRefused ? "decline" : terms.fallback });
+      const leftMs = startedMs + terms.budgetMs - performance.now();
+      return this.standIn.answer({ id, request, cause, fallback: isRefused ? "decline" : terms.fallback }, leftMs);
     }
   }
 

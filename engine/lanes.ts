@@ -114,7 +114,7 @@ export class Lanes {
         const guard = { key: head, stamp: stampOf(fetched.values.get(head)) };
         if ((await this.store.commit({ guard, writes, notAfterMs: earliestDeadlineMs(batch) })) !== "committed")
           return false;
-      }
+      } else if (isForReal) await this.store.secure?.(head);
       for (let at = 0; at < batch.length; at++) batch[at]?.resolve(ran.results[at]);
       return true;
     }

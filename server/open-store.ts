@@ -3,7 +3,7 @@ import { EmbeddedStore } from "../engine/store/embedded.ts";
 import { type RedisOptions, RedisStore } from "../engine/store/redis.ts";
 import type { Config } from "./config.ts";
 
-export type StoreListeners = Pick<RedisOptions, "onLatency" | "onAvailability">;
+export type StoreListeners = Pick<RedisOptions, "onLatency" | "onAvailability" | "onWarning">;
 
 /** The configured store. A Redis store is returned at once, and connects in the background. */
 export function openStore({ store, data_dir }: Config, listeners: StoreListeners = {}): EmbeddedStore | RedisStore {

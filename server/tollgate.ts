@@ -110,6 +110,7 @@ function watchedStore(config: Config, { metrics, log, health }: Pick<Services, "
   let serversDown = 0;
   return openStore(config, {
     onLatency: (operation, seconds) => metrics.storeSeconds.observe({ operation }, seconds),
+    onWarning: (warning) => log.write("warn", warning),
     onAvailability(isUp, cause) {
       serversDown += isUp ? -1 : 1;
       health.isStoreUp = serversDown === 0;
@@ -127,9 +128,6 @@ async function awaitStore(store: Store, { rules, log }: Services): Promise<void>
   } catch (error) {
     log.write("error", "starting without the store", { error: describeError(error) });
   }
-  // Not every Redis user may ask for INFO, and the warnings are only advice.
-  if (store instanceof RedisStore)
-    for (const warning of await store.warnings().catch(() => [])) log.write("warn", warning);
 }
 
 function begin({ config, engine, rules, metrics, statistics, log, health }: Services): void {
