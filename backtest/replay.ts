@@ -39,6 +39,7 @@ class ForgetfulDraft implements Draft {
   add(): void {}
   remove(): void {}
   trim(): void {}
+  log(): void {}
   need(): void {}
 }
 

@@ -1,11 +1,12 @@
 /** The decision, as pure logic over one account's books. Live traffic, dry runs, rule tests and backtests all run this. */
 import { formatInstant } from "../formats/time.ts";
 import type { Books } from "./books.ts";
-import { isAnswer, latestMsOf } from "./entries.ts";
+import { isAnswer } from "./entries.ts";
 import { explain, type Judgement, judge } from "./judge.ts";
-import { decisionKey } from "./keys.ts";
+import { logKey } from "./keys.ts";
+import { decisionOfLine, rangeOfLine } from "./log-line.ts";
 import { type Answer, type Decision, type DecisionRequest, isApproval } from "./model.ts";
-import { forgetLocks, logDecision, recordAnswer, rememberAttempt } from "./record-answer.ts";
+import { recordAnswer, rememberAttempt } from "./record-answer.ts";
 import type { AnswerEntry } from "./records.ts";
 import { caseOf, contactOf } from "./situation.ts";
 import { returnCodeFor } from "./verdict.ts";
@@ -40,63 +41,11 @@ export function decide(
   if (request.kind === "balance_inquiry") decision.balance_minor = balanceMinorOf(books, decision);
   recordAnswer(books, situation, judgement.findings, decision);
   rememberAttempt(books, situation, judgement, decision);
-  logDecision(books, decision);
+  books.draft.log(logKey(books.keys.tag), decision);
   return { decision, redelivered: false, contact: situation.contact };
 }
 
-/**
- * Makes the books say what a stand-in told the provider. The store may hold nothing for the request, or the write
- * that the stand-in gave up waiting for, or the answer that another delivery got.
- */
-export function reconcile(books: Books, request: DecisionRequest, card: Card | undefined, told: Decision): void {
-  const first = firstAnswer(books, request);
-  const decision = { ...told, account: books.keys.account };
-  if (first?.entry.decision === told.id && first.entry.fallback) return;
-
-  if (first) {
-    // If two deliveries got different answers, we cannot know which the provider acted on. The larger approval
-    // stays held until its events, or expiry, settle that.
-    const isUntold = first.entry.decision === told.id && !first.entry.repeated;
-    if (!isUntold && first.entry.amount >= told.approved_minor) {
-      if (isApproval(told.outcome)) markRepeated(books, request, first);
-      if (first.entry.decision !== told.id) logDecision(books, decision);
-      return;
-    }
-    books.amend(request.provider, first.transaction, (transaction) => {
-      transaction.entries = transaction.entries.filter((entry) => entry !== first.entry);
-    });
-    if (!first.entry.raise) forgetLocks(books, request, first.transaction);
-  }
-
-  const situation = caseOf(books, request, card, told.id);
-  const judgement = judge(books.context.rules, situation);
-  recordAnswer(books, situation, judgement.findings, decision);
-  if (situation.entry.raise && !situation.entry.single) backdate(books, request, situation.ask.transaction, told.id);
-  if (!first) rememberAttempt(books, situation, judgement, decision);
-  logDecision(books, decision);
-}
-
-/**
- * A live request sorts after all that is known of its transaction. A stand-in's answer is booked late, perhaps after
- * the raise or the reversal that followed it, so it is moved back to where it was given. Decision ids sort by time.
- */
-function backdate(books: Books, request: DecisionRequest, transaction: string, decision: string): void {
-  books.amend(request.provider, transaction, (record) => {
-    const answers = record.entries.filter(isAnswer);
-    const earlier = answers.filter((answer) => answer.decision < decision);
-    const later = answers.filter((answer) => answer.decision > decision);
-    const givenMs = Math.min(request.timeMs ?? Infinity, books.context.nowMs, ...later.map(({ at }) => at - 1));
-    const at = Math.max(givenMs, latestMsOf(earlier) + 1);
-    const isOpening = earlier.length === 0 && later.some(({ raise }) => !raise);
-    record.entries = record.entries.map((entry) => {
-      if (!isAnswer(entry) || entry.decision < decision) return entry;
-      if (entry.decision > decision) return { ...entry, raise: true };
-      return { ...entry, at, raise: isOpening ? undefined : true };
-    });
-  });
-}
-
-interface Answered {
+export interface Answered {
   transaction: string;
   entry: AnswerEntry;
 }
@@ -111,7 +60,7 @@ export function firstAnswer(books: Books, { provider, id, transaction = id }: De
   return undefined;
 }
 
-function markRepeated(books: Books, { provider }: DecisionRequest, { transaction, entry }: Answered): void {
+export function markRepeated(books: Books, { provider }: DecisionRequest, { transaction, entry }: Answered): void {
   if (entry.repeated || !isApproval(entry.outcome)) return;
   books.amend(provider, transaction, (record) => {
     record.entries = record.entries.map((other) => (other === entry ? { ...entry, repeated: true } : other));
@@ -122,30 +71,30 @@ function markRepeated(books: Books, { provider }: DecisionRequest, { transaction
 function recall(books: Books, request: DecisionRequest, { transaction, entry }: Answered): Decision {
   const reason = entry.reason ?? null;
   const isReturn = entry.outcome === "decline" && request.kind.startsWith("ach_");
-  return (
-    books.draft.get<Decision>(decisionKey(books.keys.tag, entry.decision)) ?? {
-      id: entry.decision,
-      time: formatInstant(entry.at),
-      outcome: entry.outcome,
-      reason,
-      approved_minor: entry.amount,
-      rules: [],
-      fallback: entry.fallback ?? false,
-      provider: request.provider,
-      kind: request.kind,
-      request_id: request.id,
-      transaction,
-      card: request.card,
-      account: books.keys.account,
-      direction: request.direction,
-      amount_minor: entry.asked ?? entry.amount,
-      currency: request.currency,
-      funding_account: books.transaction(request.provider, transaction)?.fundedBy,
-      return_code: isReturn ? returnCodeFor(reason, request) : undefined,
-      rules_version: "",
-      facts: request.facts,
-    }
-  );
+  const [line] = books.draft.range(logKey(books.keys.tag), rangeOfLine(entry.decision));
+  if (line !== undefined) return decisionOfLine(line);
+  return {
+    id: entry.decision,
+    time: formatInstant(entry.at),
+    outcome: entry.outcome,
+    reason,
+    approved_minor: entry.amount,
+    rules: [],
+    fallback: entry.fallback ?? false,
+    provider: request.provider,
+    kind: request.kind,
+    request_id: request.id,
+    transaction,
+    card: request.card,
+    account: books.keys.account,
+    direction: request.direction,
+    amount_minor: entry.asked ?? entry.amount,
+    currency: request.currency,
+    funding_account: books.transaction(request.provider, transaction)?.fundedBy,
+    return_code: isReturn ? returnCodeFor(reason, request) : undefined,
+    rules_version: "",
+    facts: request.facts,
+  };
 }
 
 function balanceMinorOf({ account, context }: Books, { available_minor }: Decision): number | undefined {

@@ -1,8 +1,8 @@
-import { decodeIfStored } from "./codec.ts";
 import { accountsOf } from "./directory.ts";
 import { decisionIdsFrom, isDecisionId } from "./ids.ts";
-import { AccountKeys, cardKey, decisionKey, SHARD_TAGS, timelineKey } from "./keys.ts";
+import { AccountKeys, cardKey, logKey, SHARD_TAGS } from "./keys.ts";
 import type { Lanes } from "./lanes.ts";
+import { decisionOfLine, idOfLine, rangeOfLine } from "./log-line.ts";
 import type { Decision } from "./model.ts";
 import type { CardRecord } from "./records.ts";
 
@@ -10,6 +10,8 @@ export const MAX_PAGE = 1000;
 
 /** How many decisions one call looks at. A search that finds few returns a short page, and a cursor to go on from. */
 export const MAX_SCANNED = 20_000;
+
+const MAX_LINES_PER_READ = 500;
 
 export interface DecisionFilter {
   account?: string;
@@ -34,83 +36,95 @@ export interface DecisionPage {
   next: string | null;
 }
 
-/** One index being read from its newest end. */
+/** One shard's log, being read from its newest end. */
 interface Stream {
-  tag: string;
   key: string;
   /** Fetched and not yet taken, the newest last. */
-  ids: string[];
+  lines: string[];
   before?: string;
   isDry: boolean;
 }
 
 /** Reads the decision log, which is spread over the shards so that each decision commits with its own account. */
 export class DecisionLog {
+  #turn: Promise<unknown> = Promise.resolve();
+
   constructor(private readonly lanes: Lanes) {}
 
   async get(id: string): Promise<Decision | undefined> {
     if (!isDecisionId(id)) return undefined;
-    return (await Promise.all(SHARD_TAGS.map((tag) => this.lanes.get<Decision>(decisionKey(tag, id))))).find(Boolean);
+    const found = await this.#inTurn(() =>
+      Promise.all(SHARD_TAGS.map((tag) => this.lanes.range(logKey(tag), rangeOfLine(id)))),
+    );
+    return found.flat().map(decisionOfLine)[0];
   }
 
-  async list(filter: DecisionFilter = {}): Promise<DecisionPage> {
-    const limit = Math.min(filter.limit ?? 50, MAX_PAGE);
-    const until = filter.untilMs === undefined ? undefined : decisionIdsFrom(filter.untilMs);
-    const before = [filter.cursor, until].filter((bound) => bound !== undefined).sort()[0];
-    const after = filter.sinceMs === undefined ? undefined : decisionIdsFrom(filter.sinceMs);
-    const streams = (await this.#indexesFor(filter)).map(
-      (index): Stream => ({ ...index, ids: [], before, isDry: false }),
-    );
+  list(filter: DecisionFilter = {}): Promise<DecisionPage> {
+    return this.#inTurn(() => this.#search(filter));
+  }
 
+  /** Searches share the store's connection with decisions, so they go one at a time however many are asked for. */
+  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const result = this.#turn.then(work);
+    this.#turn = result.catch(() => {});
+    return result;
+  }
+
+  async #search(filter: DecisionFilter): Promise<DecisionPage> {
+    const limit = Math.min(filter.limit ?? 50, MAX_PAGE);
+    const clues = [filter.account, filter.card, filter.transaction, filter.rule].flatMap(
+      (id) => JSON.stringify(id) ?? [],
+    );
     const decisions: Decision[] = [];
-    for (let scanned = 0, step = limit + 1; ; scanned += step, step = Math.min(step * 2, MAX_PAGE)) {
-      const taken = await this.#take(streams, after, step);
-      const stored = await Promise.all(taken.map(({ tag, id }) => this.lanes.store.read([decisionKey(tag, id)])));
-      for (const decision of stored.map(([value]) => decodeIfStored<Decision>(value))) {
-        if (!decision || !matches(decision, filter)) continue;
+    let scanned = 0;
+    for await (const line of this.#newestFirst(filter, limit)) {
+      // Most lines are ruled out by their text alone, which is far cheaper than parsing them.
+      const decision = clues.every((clue) => line.includes(clue)) ? decisionOfLine(line) : undefined;
+      if (decision && matches(decision, filter)) {
         if (decisions.length === limit) return { decisions, next: decisions.at(-1)?.id ?? null };
         decisions.push(decision);
       }
-      if (taken.length < step) return { decisions, next: null };
-      if (scanned + step >= MAX_SCANNED) return { decisions, next: taken.at(-1)?.id ?? null };
+      if (++scanned === MAX_SCANNED) return { decisions, next: idOfLine(line) };
     }
+    return { decisions, next: null };
   }
 
-  async #indexesFor({ account, provider, card }: DecisionFilter): Promise<Pick<Stream, "tag" | "key">[]> {
-    const logsOf = (accounts: string[]) =>
-      accounts.map((name) => new AccountKeys(name)).map(({ tag, log }) => ({ tag, key: log }));
-    if (account !== undefined) return logsOf([account]);
-    if (provider === undefined || card === undefined) return SHARD_TAGS.map((tag) => ({ tag, key: timelineKey(tag) }));
+  async #shardsFor({ account, provider, card }: DecisionFilter): Promise<Iterable<string>> {
+    if (account !== undefined) return [new AccountKeys(account).tag];
+    if (provider === undefined || card === undefined) return SHARD_TAGS;
     const record = await this.lanes.get<CardRecord>(cardKey(provider, card));
-    return logsOf(accountsOf(provider, card, record));
+    return new Set(accountsOf(provider, card, record).map((name) => new AccountKeys(name).tag));
   }
 
-  /** The next `count` ids of all the streams together, newest first. */
-  async #take(streams: Stream[], after: string | undefined, count: number): Promise<{ tag: string; id: string }[]> {
-    const taken: { tag: string; id: string }[] = [];
-    for (let limit = Math.ceil(count / streams.length) * 2 + 2; taken.length < count; ) {
-      const empty = streams.filter(({ ids, isDry }) => ids.length === 0 && !isDry);
-      if (empty.length > 0) {
-        await Promise.all(empty.map((stream) => this.#refill(stream, after, limit)));
-        limit = Math.min(limit * 2, count);
-      }
-      const newest = streams.reduce((a, b) => ((b.ids.at(-1) ?? "") > (a.ids.at(-1) ?? "") ? b : a));
-      const id = newest.ids.pop();
-      if (id === undefined) break;
-      taken.push({ tag: newest.tag, id });
+  /** Merges the shards' logs, reading further into each only as it is needed. */
+  async *#newestFirst(filter: DecisionFilter, wanted: number): AsyncIterable<string> {
+    const until = filter.untilMs === undefined ? undefined : decisionIdsFrom(filter.untilMs);
+    const before = [filter.cursor, until].filter((bound) => bound !== undefined).sort()[0];
+    const after = filter.sinceMs === undefined ? undefined : decisionIdsFrom(filter.sinceMs);
+    const streams = [...(await this.#shardsFor(filter))].map(
+      (tag): Stream => ({ key: logKey(tag), lines: [], before, isDry: false }),
+    );
+    const refill = async (stream: Stream, limit: number): Promise<void> => {
+      const lines = await this.lanes.range(stream.key, { after, before: stream.before, limit, reverse: true });
+      stream.isDry = lines.length < limit;
+      stream.lines = lines.reverse();
+      stream.before = idOfLine(stream.lines[0] ?? "");
+    };
+
+    const share = Math.ceil(wanted / streams.length) * 2 + 2;
+    await Promise.all(streams.map((stream) => refill(stream, Math.min(share, MAX_LINES_PER_READ))));
+    for (let taken = 1; ; taken++) {
+      const newest = streams.reduce((a, b) => ((b.lines.at(-1) ?? "") > (a.lines.at(-1) ?? "") ? b : a));
+      const line = newest.lines.pop();
+      if (line === undefined) return;
+      yield line;
+      if (newest.lines.length > 0 || newest.isDry) continue;
+      await refill(newest, Math.min(share + Math.ceil((2 * taken) / streams.length), MAX_LINES_PER_READ));
     }
-    return taken;
-  }
-
-  async #refill(stream: Stream, after: string | undefined, limit: number): Promise<void> {
-    const ids = await this.lanes.range(stream.key, { after, before: stream.before, limit, reverse: true });
-    stream.before = ids.at(-1);
-    stream.isDry = ids.length < limit;
-    stream.ids = ids.reverse();
   }
 }
 
-const PLAIN_FILTERS = ["card", "provider", "kind", "outcome", "reason", "transaction", "fallback"] as const;
+const PLAIN_FILTERS = ["account", "card", "provider", "kind", "outcome", "reason", "transaction", "fallback"] as const;
 
 function matches(decision: Decision, filter: DecisionFilter): boolean {
   return (

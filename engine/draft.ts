@@ -1,4 +1,6 @@
 import { decode, encode, encodeHead } from "./codec.ts";
+import { logLineOf } from "./log-line.ts";
+import type { Decision } from "./model.ts";
 import { applyToIndex, selectRange } from "./store/memory.ts";
 import type { Range, Write } from "./store/store.ts";
 
@@ -14,6 +16,8 @@ export interface Draft {
   add(key: string, member: string, ttlMs?: number): void;
   remove(key: string, member: string): void;
   trim(key: string, before: string): void;
+  /** Adds a decision to the log at `key`. */
+  log(key: string, decision: Decision): void;
   /** Says which keys are about to be read, so that they can be fetched together. */
   need(keys: readonly string[]): void;
 }
@@ -90,6 +94,10 @@ export class StoreDraft implements Draft {
 
   trim(key: string, value: string): void {
     this.#indexWrites.push({ op: "trim", key, value });
+  }
+
+  log(key: string, decision: Decision): void {
+    this.add(key, logLineOf(decision));
   }
 
   /** The changes. If there are any, they give the head a new stamp, so that a rival's draft no longer commits. */

@@ -74,17 +74,10 @@ export class AccountKeys {
   get cards(): string {
     return `${this.tag}cards|${this.#escaped}`;
   }
-
-  /** Index of its decisions' ids, which sort by time. */
-  get log(): string {
-    return `${this.tag}log|${this.#escaped}`;
-  }
 }
 
-export const decisionKey = (tag: string, id: string): string => `${tag}decision|${id}`;
-
-/** Index of a shard's decision ids. */
-export const timelineKey = (tag: string): string => `${tag}timeline`;
+/** Index of a shard's decisions, by id and so by time: see `log-line.ts`. */
+export const logKey = (tag: string): string => `${tag}log`;
 
 /** Index of a shard's accounts with holds: when to check, account. */
 export const dueKey = (tag: string): string => `${tag}due`;

@@ -1,10 +1,8 @@
-/** Writes an answer into the books: its transaction, what the card's rules remember of it, and the log. */
+/** Writes an answer into the books: its transaction, and what the card's rules remember of it. */
 import { merchantOf } from "../rules/history.ts";
 import type { Books } from "./books.ts";
 import { chargeFor, chargesFor, type Finding } from "./findings.ts";
-import { decisionIdsFrom } from "./ids.ts";
 import type { Judgement } from "./judge.ts";
-import { decisionKey, timelineKey } from "./keys.ts";
 import { noteAlias } from "./links.ts";
 import { type Decision, type DecisionRequest, isApproval } from "./model.ts";
 import type { AnswerEntry, Charge } from "./records.ts";
@@ -44,10 +42,9 @@ export function recordAnswer(books: Books, situation: Case, findings: readonly F
 }
 
 function entryFor({ request, entry }: Case, { outcome, reason, approved_minor, fallback }: Decision): AnswerEntry {
-  if (outcome === "approve" && !fallback && entry.amount === request.amountMinor) return entry;
   const amount = isApproval(outcome) ? entry.amount - (request.amountMinor - approved_minor) : 0;
   const asked = amount === request.amountMinor ? undefined : request.amountMinor;
-  return { ...entry, amount, asked, outcome, reason: reason ?? undefined, fallback: fallback || undefined };
+  return Object.assign(entry, { amount, asked, outcome, reason: reason ?? undefined, fallback: fallback || undefined });
 }
 
 /** What was counted stays in its buckets, and only the raise goes into today's. */
@@ -113,14 +110,4 @@ export function rememberAttempt(
     usage.history ??= { ...card?.elsewhere?.history };
     usage.history[key] = tracker.remember(usage.history[key], subject, isApproved);
   }
-}
-
-export function logDecision({ draft, keys, context }: Books, decision: Decision): void {
-  const { id } = decision;
-  const ttlMs = context.settings.decisionRetentionMs;
-  draft.put(decisionKey(keys.tag, id), decision, ttlMs);
-  draft.add(timelineKey(keys.tag), id);
-  draft.add(keys.log, id, ttlMs);
-  // An idle account's index expires whole. A busy one's is trimmed, and one time in 36 is often enough.
-  if (id.endsWith("0")) draft.trim(keys.log, decisionIdsFrom(context.nowMs - ttlMs));
 }

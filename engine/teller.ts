@@ -1,11 +1,12 @@
 import type { Books } from "./books.ts";
-import { decide, firstAnswer, reconcile } from "./decide.ts";
-import type { Directory } from "./directory.ts";
+import { decide, firstAnswer } from "./decide.ts";
+import { type Directory, ownAccountOf } from "./directory.ts";
 import { AccountKeys, cardKey } from "./keys.ts";
 import type { Deadline } from "./lanes.ts";
 import type { LastKnown } from "./last-known.ts";
 import type { Answer, Decision, DecisionRequest } from "./model.ts";
 import { LedgerError, type ReadThrough } from "./read-through.ts";
+import { reconcile } from "./reconcile.ts";
 import { type CardRecord, cardStateOf, stateOf } from "./records.ts";
 import { StoreError } from "./store/store.ts";
 import type { Vault, Visit } from "./vault.ts";
@@ -27,6 +28,8 @@ export class Teller {
   ) {}
 
   async decide(request: DecisionRequest, id: string, deadline?: Deadline, isRehearsal?: boolean): Promise<Answer> {
+    const guessed = isRehearsal ? undefined : await this.#decideOnGuess(request, id, deadline);
+    if (guessed) return guessed;
     const at = await this.#locate(request);
     const visit = { keys: keysFor(request, at.keys), deadline, isRehearsal };
     const deciding = this.#needsFunds(request)
@@ -43,6 +46,30 @@ export class Teller {
     const visit = { keys: keysFor(request, keys), nowMs: Date.parse(told.time) };
     await this.directory.remember(request, card, keys.account);
     await this.vault.open(keys, (books) => reconcile(books, request, card, told), visit);
+  }
+
+  /**
+   * Nearly every card is where it was last seen, or where its provider says. So its record is read together with
+   * that account's, which saves a round trip. Gives nothing if the record shows that there is more to do.
+   */
+  #decideOnGuess(request: DecisionRequest, id: string, deadline?: Deadline): Promise<Answer | undefined> | undefined {
+    const { provider } = request;
+    const key = cardKey(provider, request.card);
+    const unlinked = request.account ?? ownAccountOf(provider, request.card);
+    const keys = new AccountKeys(this.lastKnown.card(key)?.account ?? unlinked);
+    const { store } = this.vault.lanes;
+    if (request.locatable || !store.isAvailable(keys.head) || !store.isAvailable(key)) return undefined;
+
+    const visit = { keys: [...keysFor(request, keys), key], deadline };
+    const decideIfRight = (books: Books): Answer | undefined => {
+      const card = books.draft.get<CardRecord>(key);
+      const isRight =
+        (card?.account ?? unlinked) === keys.account && !card?.formerly && !this.directory.hasNews(request, card);
+      if (!isRight || this.#isBalanceDue(books, request)) return undefined;
+      this.lastKnown.noteCard(key, card);
+      return this.#decideIn(books, request, id, { key, card, keys }, visit);
+    };
+    return this.vault.open(keys, decideIfRight, visit);
   }
 
   /** The card's record is read for every request, so a freeze needs no cache to be told of it. */
@@ -79,12 +106,19 @@ export class Teller {
     return kind === "balance_inquiry" || (direction === "debit" && (kind === "authorization" || kind === "ach_debit"));
   }
 
+  #isBalanceDue(books: Books, request: DecisionRequest): boolean {
+    const isDue = this.#needsFunds(request) && this.readThrough?.isDue(books.account, books.context.nowMs);
+    return isDue === true && !firstAnswer(books, request);
+  }
+
   async #decideWithLedger(request: DecisionRequest, id: string, at: Located, visit: Visit): Promise<Answer> {
     const readThrough = this.readThrough as ReadThrough;
     const decideNow = (books: Books): Answer => this.#decideIn(books, request, id, at, visit);
-    const isDue = (books: Books): boolean =>
-      readThrough.isDue(books.account, books.context.nowMs) && !firstAnswer(books, request);
-    const answer = await this.vault.open(at.keys, (books) => (isDue(books) ? undefined : decideNow(books)), visit);
+    const answer = await this.vault.open(
+      at.keys,
+      (books) => (this.#isBalanceDue(books, request) ? undefined : decideNow(books)),
+      visit,
+    );
     if (answer) return answer;
 
     const refresh = await readThrough.refresh(at.keys.account);

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { RuleSet } from "../rules/rule-set.ts";
 import { expireHolds } from "./expire-holds.ts";
 import { decisionIdsFrom, uniqueToken } from "./ids.ts";
-import { dueKey, partsOfMember, programKey, SHARD_TAGS, sortableTime, timelineKey } from "./keys.ts";
+import { dueKey, logKey, partsOfMember, programKey, SHARD_TAGS, sortableTime } from "./keys.ts";
 import type { SafeObserver } from "./observer.ts";
 import { StoreError } from "./store/store.ts";
 import type { Vault } from "./vault.ts";
@@ -91,12 +91,12 @@ export class Upkeep {
     return total;
   }
 
-  /** Drops the ids of decisions that have passed their retention from the shards' indexes. */
+  /** Drops the decisions that have passed their retention. */
   async trimLog(): Promise<void> {
     const { lanes, clock, settings } = this.vault;
     const value = decisionIdsFrom(clock() - settings.decisionRetentionMs);
     await Promise.all(
-      SHARD_TAGS.map((tag) => lanes.store.commit({ writes: [{ op: "trim", key: timelineKey(tag), value }] })),
+      SHARD_TAGS.map((tag) => lanes.store.commit({ writes: [{ op: "trim", key: logKey(tag), value }] })),
     );
   }
 

@@ -2,7 +2,15 @@
 import type { HoldSpec, Scoring } from "../rules/spec.ts";
 import { RULE_REASONS, type RuleReason } from "../rules/vocabulary.ts";
 import { type Ask, type Finding, withoutExempted } from "./findings.ts";
-import { type Contact, type DecisionRequest, movesMoney, type Outcome, type Reason, type State } from "./model.ts";
+import {
+  type Contact,
+  type DecisionRequest,
+  isApproval,
+  movesMoney,
+  type Outcome,
+  type Reason,
+  type State,
+} from "./model.ts";
 
 /** What can be spent, or why that is not known. `Infinity` means that funds are not checked. */
 export type Funds = number | "unknown_account" | "currency_mismatch";
@@ -47,11 +55,20 @@ interface Demands {
 export function conclude(findings: readonly Finding[], situation: Situation): Verdict {
   const { request } = situation;
   const demands = demandsOf(findings, situation);
-  const verdict = { ...demands.extras, ...answerTo(demands, situation) };
-  if (verdict.outcome !== "approve" && verdict.outcome !== "partial") verdict.fundingAccount = undefined;
-  const isReturn = verdict.outcome === "decline" && request.kind.startsWith("ach_");
-  verdict.returnCode = isReturn ? (verdict.returnCode ?? returnCodeFor(verdict.reason, request)) : undefined;
-  return verdict;
+  const { outcome, reason, approvedMinor, holdMinor } = answerTo(demands, situation);
+  const { score, tags, frozenBy, fundingAccount, returnCode } = demands.extras;
+  const isReturn = outcome === "decline" && request.kind.startsWith("ach_");
+  return {
+    outcome,
+    reason,
+    approvedMinor,
+    holdMinor,
+    score,
+    tags,
+    frozenBy,
+    fundingAccount: isApproval(outcome) ? fundingAccount : undefined,
+    returnCode: isReturn ? (returnCode ?? returnCodeFor(reason, request)) : undefined,
+  };
 }
 
 function stricter(reason: RuleReason | undefined, other: RuleReason): RuleReason {

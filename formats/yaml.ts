@@ -76,7 +76,9 @@ function plainly(code: string, message: string): string {
 /** True when lists and mappings nest deeper than `depth`, which a value that contains itself also does. */
 export function exceedsDepth(value: unknown, depth: number): boolean {
   if (typeof value !== "object" || value === null) return false;
-  return depth === 0 || Object.values(value).some((child) => exceedsDepth(child, depth - 1));
+  if (depth === 0) return true;
+  for (const key in value) if (exceedsDepth((value as Record<string, unknown>)[key], depth - 1)) return true;
+  return false;
 }
 
 /** Where the path ends, or where the deepest part of it that exists begins. */

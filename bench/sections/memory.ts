@@ -27,7 +27,7 @@ export function redisMemory(): Promise<Finding[]> {
     await saturate(tollgate, 100_000);
     const approved = await tollgate.metric('decisions_total\\{[^}]*outcome="approve"[^}]*\\}');
     const cards = 10_000;
-    const logBytes = (await freedBy(tollgate, ["decision|", "log|", "timeline"])) / (100_000 + cards);
+    const logBytes = (await freedBy(tollgate, ["log"])) / (100_000 + cards);
     // Declined transactions are stored too, and are counted against the holds here.
     const holdBytes = (await freedBy(tollgate, ["txn|", "holds|", "due"])) / (approved + cards * 0.96);
     const cardBytes = (await freedBy(tollgate, ["account|", "card|", "cards|", "usage|"])) / cards;

@@ -3,7 +3,16 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { open, type RootDatabase } from "lmdb";
 import { messageOf } from "../../formats/input-error.ts";
 import { MINUTE_MS } from "../../formats/time.ts";
-import { type Commit, type CommitResult, type Range, type Store, StoreError, stampOf, type Write } from "./store.ts";
+import {
+  type Commit,
+  type CommitResult,
+  PAYLOAD,
+  type Range,
+  type Store,
+  StoreError,
+  stampOf,
+  type Write,
+} from "./store.ts";
 
 const PURGE_EVERY_MS = 10 * MINUTE_MS;
 const ENTRIES_PER_TURN = 1000;
@@ -52,8 +61,8 @@ export class EmbeddedStore implements Store {
     const low = Buffer.from(key + MEMBER + (after ?? ""));
     const high = Buffer.from(before === undefined ? key + PAST_MEMBERS : key + MEMBER + before);
     const [start, end] = reverse ? [high, low] : [low, high];
-    const keys = this.#db.getKeys({ start, end, reverse, limit, exclusiveStart: true });
-    return [...keys.map((stored) => stored.toString().slice(key.length + 1))];
+    const entries = this.#db.getRange({ start, end, reverse, limit, exclusiveStart: true });
+    return [...entries.map((entry) => entry.key.toString().slice(key.length + 1) + storedValue(entry.value))];
   }
 
   async commit({ guard, writes, notAfterMs }: Commit): Promise<CommitResult> {
@@ -86,7 +95,7 @@ export class EmbeddedStore implements Store {
       if (value === undefined) continue;
       const [key = "", member] = entry.key.toString().split(MEMBER);
       const ttlMs = expiryOf(entry.value) === 0 ? undefined : expiryOf(entry.value) - nowMs;
-      yield member === undefined ? { op: "put", key, value, ttlMs } : { op: "add", key, value: member, ttlMs };
+      yield member === undefined ? { op: "put", key, value, ttlMs } : { op: "add", key, value: member + value, ttlMs };
     }
   }
 
@@ -118,15 +127,27 @@ export class EmbeddedStore implements Store {
   }
 
   #write(write: Write, nowMs: number): void {
-    const key = Buffer.from(write.op === "put" || write.op === "delete" ? write.key : write.key + MEMBER + write.value);
+    const { name, value } = entryOf(write);
+    const key = Buffer.from(name);
     if (write.op === "put" || write.op === "add") {
-      const expiry = write.ttlMs === undefined ? 0 : nowMs + write.ttlMs;
-      this.#db.putSync(key, `${expiry} ${write.op === "put" ? write.value : ""}`);
+      this.#db.putSync(key, `${write.ttlMs === undefined ? 0 : nowMs + write.ttlMs} ${value}`);
     } else if (write.op === "trim") {
       const older = [...this.#db.getKeys({ start: Buffer.from(write.key + MEMBER), end: key })];
       for (const member of older) this.#db.removeSync(member);
     } else this.#db.removeSync(key);
   }
+}
+
+/** A member's payload is stored as its value, since a key is short. */
+function entryOf(write: Write): { name: string; value: string } {
+  if (write.op === "put" || write.op === "delete")
+    return { name: write.key, value: write.op === "put" ? write.value : "" };
+  const cut = write.value.includes(PAYLOAD) ? write.value.indexOf(PAYLOAD) + 1 : write.value.length;
+  return { name: write.key + MEMBER + write.value.slice(0, cut), value: write.value.slice(cut) };
+}
+
+function storedValue(stored: string): string {
+  return stored.slice(stored.indexOf(" ") + 1);
 }
 
 /** A stored value is its expiry time, or 0 for none, then a space and the value. */
@@ -137,5 +158,5 @@ function expiryOf(stored: string): number {
 function liveValue(stored: string | undefined, nowMs: number): string | undefined {
   if (stored === undefined) return undefined;
   const expiryMs = expiryOf(stored);
-  return expiryMs !== 0 && expiryMs <= nowMs ? undefined : stored.slice(stored.indexOf(" ") + 1);
+  return expiryMs !== 0 && expiryMs <= nowMs ? undefined : storedValue(stored);
 }

@@ -84,7 +84,8 @@ export class RedisStore implements Store {
   }
 
   read(keys: readonly string[]): Promise<(string | undefined)[]> {
-    return keys[0] === undefined ? Promise.resolve([]) : this.#reads.add(this.#groupOf(keys[0]), keys);
+    if (keys.length === 0) return Promise.resolve([]);
+    return this.#client.isCluster ? this.#readBySlot(keys) : this.#reads.add("", keys);
   }
 
   range(key: string, { after, before, limit, reverse }: Range): Promise<string[]> {
@@ -167,6 +168,16 @@ export class RedisStore implements Store {
       this.#client.refreshSlotsCache();
       throw new KeysUnavailable(`a slot is moving: ${messageOf(error)}`);
     }
+  }
+
+  async #readBySlot(keys: readonly string[]): Promise<(string | undefined)[]> {
+    const values = new Map<string, string | undefined>();
+    const reads = [...new Set(keys.map(tagOfKey))].map(async (tag) => {
+      const own = keys.filter((key) => key.startsWith(tag));
+      for (const [at, value] of (await this.#reads.add(tag, own)).entries()) values.set(own[at] as string, value);
+    });
+    await Promise.all(reads);
+    return keys.map((key) => values.get(key));
   }
 
   async #sendReads(lists: (readonly string[])[]): Promise<(string | undefined)[][]> {

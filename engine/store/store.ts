@@ -2,10 +2,10 @@
  * The contract between the engine and its storage. A store knows nothing of money: it keeps text values and sorted
  * indexes of text members, and applies a list of writes as one step if a guard still holds.
  *
- * Every key begins with a tag in braces. The keys of one `read` or one `commit` share their tag.
+ * Every key begins with a tag in braces. The keys of one `commit` share their tag.
  */
 export interface Store {
-  /** The values as they all stood at one moment, no earlier than the call. */
+  /** The values as they stood no earlier than the call. Those whose keys share a tag are read at one moment. */
   read(keys: readonly string[]): Promise<(string | undefined)[]>;
   /** Members of an index in byte order. */
   range(key: string, range: Range): Promise<string[]>;
@@ -22,6 +22,12 @@ export interface Store {
   dump(): AsyncIterable<Write>;
   close(): Promise<void>;
 }
+
+/**
+ * A member may carry a payload after this character. What comes before must be unique in its index, and only that
+ * part has a store's limit on the length of a key.
+ */
+export const PAYLOAD = "\t";
 
 /** How much of a value's start a guard compares. */
 export const STAMP_LENGTH = 17;

@@ -60,6 +60,22 @@ export function storeContract(open: () => Promise<Store>) {
     expect(await store.range("{1}i", { limit: 2, reverse: true })).toEqual(["d", "c"]);
   });
 
+  test("a member's payload may be longer than a key, and sorts after its own name", async () => {
+    const store = await open();
+    const long = `b\t${"é".repeat(5000)}`;
+    await store.commit({ writes: add("{1}i", "a\t1", long, "c\t3") });
+    expect(await store.range("{1}i", { after: "b", before: "b~", limit: 9 })).toEqual([long]);
+    expect(await store.range("{1}i", { before: "b", limit: 9, reverse: true })).toEqual(["a\t1"]);
+    await store.commit({ writes: [{ op: "remove", key: "{1}i", value: long }] });
+    expect(await store.range("{1}i", { limit: 9 })).toEqual(["a\t1", "c\t3"]);
+  });
+
+  test("one read may span shards", async () => {
+    const store = await open();
+    await Promise.all([1, 2, 12].map((n) => store.commit({ writes: [put(`{${n}}a`, `${n}`)] })));
+    expect(await store.read(["{1}a", "{2}a", "{1}none", "{12}a"])).toEqual(["1", "2", undefined, "12"]);
+  });
+
   test("writes to an index apply in order", async () => {
     const store = await open();
     const key = "{1}i";
