@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { Command } from "commander";
+import { tuneCollector } from "../server/collector.ts";
 import type { Config } from "../server/config.ts";
 import { loadConfig } from "../server/config-file.ts";
 import { listen } from "../server/listen.ts";
@@ -55,6 +56,7 @@ async function serve(options: ServeOptions): Promise<void> {
 }
 
 async function serveHere(config: Config, log: Log): Promise<Supervised> {
+  tuneCollector();
   const tollgate = await createTollgate(config, { log });
   tollgate.metrics.includeProcess();
   if (isWorker) shareMetrics(tollgate.metrics);

@@ -196,12 +196,17 @@ export class Books {
     for (const charge of charges) {
       const [counter, , flags, fromMinor = 0] = charge;
       const isSpend = (flags & CHARGE_REFUNDS_ONLY) === 0;
-      const untilMinor =
-        charges.find(([name, , , from = 0]) => name === counter && from > fromMinor)?.[3] ?? position.usedMinor;
+      const untilMinor = raiseAfter(charges, counter, fromMinor) ?? position.usedMinor;
       const spentMinor = isSpend ? Math.max(0, Math.min(position.usedMinor, untilMinor) - fromMinor) : 0;
       const refundedMinor = fromMinor === 0 && flags & CHARGE_LESS_REFUNDS ? position.refundedMinor : 0;
       const count = isSpend && fromMinor === 0 && position.counts ? sign : 0;
       this.count(provider, card, charge, sign * (spentMinor - refundedMinor), count);
     }
   }
+}
+
+/** Where the next raise that this limit counts begins. */
+function raiseAfter(charges: readonly Charge[], counter: string, fromMinor: number): number | undefined {
+  for (const charge of charges) if (charge[0] === counter && (charge[3] ?? 0) > fromMinor) return charge[3];
+  return undefined;
 }

@@ -69,32 +69,43 @@ export function markRepeated(books: Books, { provider }: DecisionRequest, { tran
 
 /** The logged decision. Once the log has let it go, the transaction still knows what the answer was. */
 function recall(books: Books, request: DecisionRequest, { transaction, entry }: Answered): Decision {
-  const reason = entry.reason ?? null;
-  const isReturn = entry.outcome === "decline" && request.kind.startsWith("ach_");
   const [line] = books.draft.range(logKey(books.keys.tag), rangeOfLine(entry.decision));
   if (line !== undefined) return decisionOfLine(line);
-  return {
+  const { outcome, reason = null } = entry;
+  return bareDecision(request, {
     id: entry.decision,
     time: formatInstant(entry.at),
-    outcome: entry.outcome,
+    outcome,
     reason,
     approved_minor: entry.amount,
-    rules: [],
     fallback: entry.fallback ?? false,
-    provider: request.provider,
-    kind: request.kind,
-    request_id: request.id,
-    transaction,
-    card: request.card,
     account: books.keys.account,
-    direction: request.direction,
-    amount_minor: entry.asked ?? entry.amount,
-    currency: request.currency,
     funding_account: books.transaction(request.provider, transaction)?.fundedBy,
-    return_code: isReturn ? returnCodeFor(reason, request) : undefined,
-    rules_version: "",
-    facts: request.facts,
-  };
+    return_code: outcome === "decline" && request.kind.startsWith("ach_") ? returnCodeFor(reason, request) : undefined,
+  });
+}
+
+/** What a provider is told of a decision. */
+export type Gist = Pick<
+  Decision,
+  | "id"
+  | "time"
+  | "outcome"
+  | "reason"
+  | "approved_minor"
+  | "fallback"
+  | "account"
+  | "funding_account"
+  | "return_code"
+  | "available_minor"
+  | "balance_minor"
+>;
+
+/** A decision without its explanation. */
+export function bareDecision(request: DecisionRequest, gist: Gist): Decision {
+  const { provider, kind, id, transaction = id, card, direction, amountMinor, currency, facts } = request;
+  const asked = { provider, kind, request_id: id, transaction, card, direction, amount_minor: amountMinor, currency };
+  return { ...gist, ...asked, rules: [], rules_version: "", facts };
 }
 
 function balanceMinorOf({ account, context }: Books, { available_minor }: Decision): number | undefined {

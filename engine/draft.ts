@@ -34,6 +34,7 @@ export class NotFetched {
 }
 
 interface Slot {
+  key: string;
   record: unknown;
   isChanged: boolean;
   ttlMs?: number;
@@ -58,12 +59,12 @@ export class StoreDraft implements Draft {
       return undefined;
     }
     const record = decode<T>(stored);
-    this.#slots.set(key, { record, isChanged: false });
+    this.#slots.set(key, { key, record, isChanged: false, ttlMs: undefined });
     return record;
   }
 
   put(key: string, record: unknown, ttlMs?: number): void {
-    this.#slots.set(key, { record, isChanged: true, ttlMs });
+    this.#slots.set(key, { key, record, isChanged: true, ttlMs });
   }
 
   delete(key: string): void {
@@ -102,8 +103,8 @@ export class StoreDraft implements Draft {
 
   /** The changes. If there are any, they give the head a new stamp, so that a rival's draft no longer commits. */
   writes(): Write[] {
-    const writes = [...this.#indexWrites];
-    for (const [key, { record, isChanged, ttlMs }] of this.#slots) {
+    const writes = this.#indexWrites.slice();
+    for (const { key, record, isChanged, ttlMs } of this.#slots.values()) {
       if (!isChanged || key === this.head) continue;
       writes.push(record === undefined ? { op: "delete", key } : { op: "put", key, value: encode(record), ttlMs });
     }

@@ -114,8 +114,10 @@ export class Engine {
   /** Starts the background work: replaying stand-in answers, expiring holds and trimming the log. */
   start(): this {
     this.standIn.recover((request, decision) => {
-      const answer = Promise.resolve({ decision, redelivered: false, contact: request.contact?.defaults });
-      this.#deliveries.set(Deliveries.keyOf(request), { answer, isStored: false });
+      this.#deliveries.add(
+        request,
+        Promise.resolve({ decision, redelivered: false, contact: request.contact?.defaults }),
+      );
     });
     this.upkeep.repeat("replay", 100, () => this.standIn.replay());
     this.upkeep.repeat("check-in", 500, () => Promise.all([this.upkeep.checkIn(), this.#lastKnown.catchUp()]));
@@ -152,19 +154,18 @@ export class Engine {
    */
   async decide(request: DecisionRequest, terms: Terms = DEFAULT_TERMS): Promise<Answer> {
     assertRequest(request);
-    const key = Deliveries.keyOf(request);
-    const first = this.#deliveries.get(key);
-    if (first && !first.isStored) return { ...(await first.answer), redelivered: true };
+    const first = this.#deliveries.find(request);
+    if (first?.unstored) return first.repeat(request);
 
-    const delivery: Delivery = { answer: this.#decideOrStandIn(request, terms, first), isStored: false };
-    this.#deliveries.set(key, delivery);
+    const answering = this.#decideOrStandIn(request, terms, first);
+    const delivery = this.#deliveries.add(request, answering);
     try {
-      const answer = await delivery.answer;
-      delivery.isStored ||= !answer.decision.fallback || answer.redelivered;
+      const answer = await answering;
+      if (!answer.decision.fallback || answer.redelivered) delivery.noteStored(answer);
       if (!answer.redelivered) this.#observer.decided(answer.decision);
       return answer;
     } catch (error) {
-      this.#deliveries.forget(key);
+      this.#deliveries.forget(request);
       throw error;
     }
   }
@@ -172,7 +173,7 @@ export class Engine {
   /** What {@link Engine.decide} would answer, with nothing changed. It throws a `StoreError` rather than fall back. */
   async rehearse(request: DecisionRequest): Promise<Decision> {
     assertRequest(request);
-    return (await this.#teller.decide(request, newDecisionId(this.clock()), undefined, true)).decision;
+    return (await this.#teller.rehearse(request, newDecisionId(this.clock()))).decision;
   }
 
   /**
@@ -215,7 +216,7 @@ export class Engine {
       return answer;
     } catch (error) {
       if (error instanceof InputError) throw error;
-      if (first) return { ...(await first.answer), redelivered: true };
+      if (first) return first.repeat(request);
       const cause = causeOf(error);
       if (cause === "error") this.#observer.noticed({ type: "failed", task: "decide", error });
       const isRefused = cause === "ledger" && this.options.ledger?.onFailure === "decline";
@@ -272,8 +273,12 @@ export class Engine {
       return;
     }
     await this.#teller.reconcile(entry.request, entry.decision);
-    const delivery = this.#deliveries.get(Deliveries.keyOf(entry.request));
-    if (delivery) delivery.isStored = true;
+    const delivery = this.#deliveries.find(entry.request);
+    // It is not awaited here: the answer may itself be waiting for the journal.
+    delivery?.unstored?.then(
+      (answer) => delivery.noteStored(answer),
+      () => {},
+    );
   }
 }
 

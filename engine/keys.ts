@@ -22,9 +22,17 @@ export function unescapePart(part: string): string {
   return part.replaceAll("%7C", "|").replaceAll("%25", "%");
 }
 
+const LOW_HALF = 36 ** 5;
+
 /** A time as nine characters that sort as the times do. Index members begin with one. */
 export function sortableTime(ms: number): string {
-  return Math.max(0, ms).toString(36).padStart(9, "0");
+  // In two halves, because small integers convert many times faster than large ones.
+  const whole = Math.max(0, ms);
+  return (
+    Math.floor(whole / LOW_HALF)
+      .toString(36)
+      .padStart(4, "0") + (whole % LOW_HALF).toString(36).padStart(5, "0")
+  );
 }
 
 export function timeOfMember(member: string): number {
@@ -40,11 +48,19 @@ export function partsOfMember(text: string): string[] {
   return text.split("|").slice(1).map(unescapePart);
 }
 
+interface Named {
+  provider: string;
+  id: string;
+  key: string;
+}
+
 /** The keys of one account. `head` is its record, and every commit to the account rewrites it. */
 export class AccountKeys {
   readonly tag: string;
   readonly head: string;
   readonly #escaped: string;
+  #usage?: Named;
+  #transaction?: Named;
 
   constructor(readonly account: string) {
     this.tag = tagOf(account);
@@ -53,11 +69,19 @@ export class AccountKeys {
   }
 
   usage(provider: string, card: string): string {
-    return `${this.tag}usage|${this.#escaped}|${escapePart(provider)}|${escapePart(card)}`;
+    this.#usage = this.#named(this.#usage, "usage", provider, card);
+    return this.#usage.key;
   }
 
   transaction(provider: string, id: string): string {
-    return `${this.tag}txn|${this.#escaped}|${escapePart(provider)}|${escapePart(id)}`;
+    this.#transaction = this.#named(this.#transaction, "txn", provider, id);
+    return this.#transaction.key;
+  }
+
+  /** A decision asks for the same two keys many times. Given the same string again, a map need not hash it again. */
+  #named(last: Named | undefined, type: string, provider: string, id: string): Named {
+    if (last?.id === id && last.provider === provider) return last;
+    return { provider, id, key: [this.tag + type, this.#escaped, escapePart(provider), escapePart(id)].join("|") };
   }
 
   /** Index of open holds: expiry time, provider, transaction. */

@@ -83,13 +83,18 @@ export class Lanes {
 
   /** Settles every task in `batch`, one way or the other. */
   async #complete(head: string, batch: Queued[], isForReal: boolean): Promise<void> {
-    try {
-      for (let conflicts = 0; !(await retrying(() => this.#attempt(head, batch, isForReal))); conflicts++) {
-        if (conflicts === MAX_CONFLICTS) throw new StoreError("other instances kept changing the same account");
+    for (let conflicts = 0, retries = 0; ; ) {
+      try {
+        if (await this.#attempt(head, batch, isForReal)) return;
+        if (++conflicts > MAX_CONFLICTS) throw new StoreError("other instances kept changing the same account");
         this.onConflict();
+      } catch (error) {
+        if (!mayPass(error) || ++retries > MAX_RETRIES) {
+          for (const task of batch) task.reject(error);
+          return;
+        }
+        await sleep(RETRY_AFTER_MS);
       }
-    } catch (error) {
-      for (const task of batch) task.reject(error);
     }
   }
 
@@ -162,10 +167,14 @@ function earliestDeadlineMs(batch: readonly Queued[]): number | undefined {
   return earliestMs;
 }
 
+function mayPass(error: unknown): boolean {
+  return error instanceof StoreError && error.mayPass;
+}
+
 /** Rides out a dropped connection. */
 function retrying<T>(call: () => Promise<T>, retriesLeft: number = MAX_RETRIES): Promise<T> {
   return call().catch(async (error: unknown) => {
-    if (!(error instanceof StoreError && error.mayPass) || retriesLeft === 0) throw error;
+    if (!mayPass(error) || retriesLeft === 0) throw error;
     await sleep(RETRY_AFTER_MS);
     return retrying(call, retriesLeft - 1);
   });

@@ -27,9 +27,21 @@ export class Teller {
     private readonly readThrough: ReadThrough | undefined,
   ) {}
 
-  async decide(request: DecisionRequest, id: string, deadline?: Deadline, isRehearsal?: boolean): Promise<Answer> {
-    const guessed = isRehearsal ? undefined : await this.#decideOnGuess(request, id, deadline);
-    if (guessed) return guessed;
+  decide(request: DecisionRequest, id: string, deadline: Deadline): Promise<Answer> {
+    const inFull = (): Promise<Answer> => this.#decideInFull(request, id, deadline);
+    return this.#decideOnGuess(request, id, deadline)?.then((answer) => answer ?? inFull()) ?? inFull();
+  }
+
+  rehearse(request: DecisionRequest, id: string): Promise<Answer> {
+    return this.#decideInFull(request, id, undefined, true);
+  }
+
+  async #decideInFull(
+    request: DecisionRequest,
+    id: string,
+    deadline?: Deadline,
+    isRehearsal?: boolean,
+  ): Promise<Answer> {
     const at = await this.#locate(request);
     const visit = { keys: keysFor(request, at.keys), deadline, isRehearsal };
     const deciding = this.#needsFunds(request)

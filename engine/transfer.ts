@@ -15,7 +15,7 @@ const trailerSchema = v.object({ entries: v.number() });
 const entrySchema = v.object({
   op: v.picklist(["put", "add"]),
   key: v.pipe(v.string(), v.regex(/^\{\d+\}/)),
-  value: v.string(),
+  value: v.pipe(v.string(), v.excludes("\0")),
   expires_ms: v.optional(v.number()),
 });
 

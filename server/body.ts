@@ -1,4 +1,4 @@
-import type { IncomingMessage } from "node:http";
+import { IncomingMessage } from "node:http";
 import type { HttpBindings } from "@hono/node-server";
 import type { Context } from "hono";
 import { InputError } from "../formats/input-error.ts";
@@ -8,18 +8,30 @@ export const MAX_DECISION_BYTES = 128 * 1024;
 export const MAX_BODY_BYTES = 1024 * 1024;
 export const MAX_JSON_DEPTH = 32;
 
-/** Node's own request, when the app is served by Node. Reading from it spares building a web `Request`. */
-export function incomingOf(c: Context): IncomingMessage | undefined {
-  return (c.env as Partial<HttpBindings> | undefined)?.incoming;
+/** A request, as Hono has it or straight from Node. */
+export type Source = Context | IncomingMessage;
+
+/** Node's own request, where there is one. Reading from it spares building a web `Request`. */
+export function incomingOf(source: Source): IncomingMessage | undefined {
+  return source instanceof IncomingMessage ? source : (source.env as Partial<HttpBindings> | undefined)?.incoming;
+}
+
+export function headerOf(source: Source, name: string): string | undefined {
+  const incoming = incomingOf(source);
+  return incoming ? incoming.headers[name]?.toString() : (source as Context).req.header(name);
 }
 
 /** The raw body, or undefined as soon as it is known to be larger than `maxBytes`. */
-export function readBody(c: Context, maxBytes: number): Promise<Buffer | undefined> {
-  const incoming = incomingOf(c);
-  // An app that mounts ours may have read the body already, and then Hono has it.
-  if (incoming?.readableDidRead)
-    return c.req.arrayBuffer().then((all) => (all.byteLength > maxBytes ? undefined : Buffer.from(all)));
-  if (!incoming) return readStream(c.req.raw.body, maxBytes);
+export function readBody(source: Source, maxBytes: number): Promise<Buffer | undefined> {
+  if (source instanceof IncomingMessage) return readIncoming(source, maxBytes);
+  const incoming = incomingOf(source);
+  if (!incoming) return readStream(source.req.raw.body, maxBytes);
+  if (!incoming.readableDidRead) return readIncoming(incoming, maxBytes);
+  // An app that mounts ours has read the body already, so Hono has it.
+  return source.req.arrayBuffer().then((all) => (all.byteLength > maxBytes ? undefined : Buffer.from(all)));
+}
+
+function readIncoming(incoming: IncomingMessage, maxBytes: number): Promise<Buffer | undefined> {
   if (Number(incoming.headers["content-length"]) > maxBytes) return Promise.resolve(undefined);
 
   return new Promise((resolve, reject) => {

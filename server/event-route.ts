@@ -4,7 +4,7 @@ import { MAX_BODY_BYTES } from "./body.ts";
 import type { Gate } from "./gate.ts";
 import { admit, noteRejection } from "./inbound.ts";
 import { describeError } from "./log.ts";
-import { json, problem, tooLarge, tryAgain } from "./respond.ts";
+import { json, problem, tooLarge, toResponse, tryAgain } from "./respond.ts";
 import type { Services } from "./services.ts";
 
 /** An event is acknowledged only once it is stored. Otherwise the answer is the one that makes its provider resend. */
@@ -44,6 +44,6 @@ export function eventHandler(provider: string, route: EventRoute, services: Serv
     const inbound = await admit(c, route, MAX_BODY_BYTES, services);
     if (typeof inbound !== "string") return respond(await gate.pass(() => receive(inbound), shed));
     noteRejection(services, provider, route, inbound);
-    return inbound === "too_large" ? tooLarge(MAX_BODY_BYTES) : respond(inbound);
+    return inbound === "too_large" ? toResponse(tooLarge(MAX_BODY_BYTES)) : respond(inbound);
   };
 }

@@ -1,7 +1,6 @@
 import type { TLSSocket } from "node:tls";
-import type { Context } from "hono";
 import type { Inbound, Route } from "../adapters/adapter.ts";
-import { incomingOf, readBody } from "./body.ts";
+import { headerOf, incomingOf, readBody, type Source } from "./body.ts";
 import type { REJECTIONS } from "./metrics.ts";
 import type { Services } from "./services.ts";
 
@@ -9,18 +8,17 @@ export type Rejection = (typeof REJECTIONS)[number];
 
 /** Reads a provider's request and checks its credentials. Nothing has parsed the body when this returns. */
 export async function admit(
-  c: Context,
+  source: Source,
   route: Route,
   maxBytes: number,
   { config, engine, tarpit }: Services,
 ): Promise<Inbound | "too_large" | "unauthenticated"> {
-  const body = await readBody(c, maxBytes);
+  const body = await readBody(source, maxBytes);
   if (!body) return "too_large";
-  const incoming = incomingOf(c);
-  const isCertified = (incoming?.socket as TLSSocket | undefined)?.authorized === true;
+  const isCertified = (incomingOf(source)?.socket as TLSSocket | undefined)?.authorized === true;
   const inbound: Inbound = {
     body,
-    header: incoming ? (name) => incoming.headers[name]?.toString() : (name) => c.req.header(name),
+    header: (name) => headerOf(source, name),
     clientCertificate: config.tls?.client_ca ? (isCertified ? "verified" : "missing") : "not_asked",
     nowMs: engine.clock(),
   };

@@ -1,11 +1,11 @@
 import { once } from "node:events";
-import { createServer, type Server, type ServerOptions, type ServerResponse } from "node:http";
+import { createServer, type RequestListener, type Server, type ServerOptions } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import type { AddressInfo } from "node:net";
 import { getRequestListener } from "@hono/node-server";
-import type { Hono } from "hono";
 import type { Address } from "../engine/store/redis-connection.ts";
 import { InputError, messageOf } from "../formats/input-error.ts";
+import { MAX_DECISION_BYTES } from "./body.ts";
 import type { Config } from "./config.ts";
 import type { Tollgate } from "./tollgate.ts";
 
@@ -37,25 +37,45 @@ export async function listen(tollgate: Tollgate): Promise<Listening> {
     await Promise.all(servers.map(drain));
     await tollgate.close();
   };
-  const start = (app: Hono, address: Address, tls?: Config["tls"]): Promise<string> => {
-    const server = serverFor(app, tls, () => health.isDraining);
+  const start = (handle: RequestListener, address: Address, tls?: Config["tls"]): Promise<string> => {
+    const server = serverFor(handle, tls, () => health.isDraining);
     server.maxConnections = config.capacity.connections;
     servers.push(server);
     return bind(server, address, tls ? "https" : "http");
   };
   try {
-    const adminUrl = await start(tollgate.adminApp, config.admin.listen);
-    return { url: await start(tollgate.app, config.listen, config.tls), adminUrl, close };
+    const adminUrl = await start(getRequestListener(tollgate.adminApp.fetch), config.admin.listen);
+    return { url: await start(providerListener(tollgate), config.listen, config.tls), adminUrl, close };
   } catch (error) {
     await close();
     throw error;
   }
 }
 
-function serverFor(app: Hono, tls: Config["tls"], isDraining: () => boolean): Server {
-  const handle = getRequestListener(app.fetch);
-  const listener: typeof handle = (request, response) => {
-    if (isDraining()) (response as ServerResponse).shouldKeepAlive = false;
+/**
+ * A decision request of a known, allowed size goes straight to its handler. Hono would do the same with it, at a
+ * cost that is a twentieth of the whole decision's. Everything else is Hono's.
+ */
+function providerListener({ app, decisionRoutes }: Tollgate): RequestListener {
+  const throughHono = getRequestListener(app.fetch);
+  return (request, response) => {
+    const handler = request.method === "POST" ? decisionRoutes.get(request.url ?? "") : undefined;
+    if (!handler || !(Number(request.headers["content-length"]) <= MAX_DECISION_BYTES))
+      return throughHono(request, response);
+    return handler(request).then(
+      ({ status, headers, body }) => {
+        headers["content-length"] = String(Buffer.byteLength(body));
+        response.writeHead(status, headers).end(body);
+      },
+      // A handler fails only when its connection has, and then nobody is left to answer.
+      () => response.destroy(),
+    );
+  };
+}
+
+function serverFor(handle: RequestListener, tls: Config["tls"], isDraining: () => boolean): Server {
+  const listener: RequestListener = (request, response) => {
+    if (isDraining()) response.shouldKeepAlive = false;
     return handle(request, response);
   };
   if (!tls) return createServer(HTTP_LIMITS, listener);

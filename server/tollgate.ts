@@ -9,6 +9,7 @@ import { RuleSet } from "../rules/rule-set.ts";
 import { adminApp } from "./admin/app.ts";
 import { Statistics } from "./admin/statistics.ts";
 import { type Config, configuredProviders, engineSettings } from "./config.ts";
+import type { DecisionHandler } from "./decision-route.ts";
 import { Intake } from "./intake.ts";
 import { httpLedger } from "./ledger.ts";
 import { fingerprintOfRules, LiveRules } from "./live-rules.ts";
@@ -37,6 +38,8 @@ export interface TollgateOptions {
 export interface Tollgate extends Services {
   /** The providers' routes. */
   app: Hono;
+  /** Those of them that ask for a decision, by path. `listen` calls these directly. */
+  decisionRoutes: ReadonlyMap<string, DecisionHandler>;
   /** The admin API, metrics and console. */
   adminApp: Hono;
   /** Reads the rule files again, and reopens the decision file. Resolves to whether the rules were taken. */
@@ -92,7 +95,7 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
     };
     const tollgate = {
       ...services,
-      app: providerApp(services),
+      ...providerApp(services),
       adminApp: adminApp(services),
       reload,
       close,

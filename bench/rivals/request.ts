@@ -5,6 +5,7 @@ import { serve } from "@hono/node-server";
 import { Hono } from "hono";
 import { collectDefaultMetrics, register } from "prom-client";
 import * as v from "valibot";
+import { tuneCollector } from "../../server/collector.ts";
 import { SECRET } from "../workload.ts";
 
 const link = v.object({ data: v.object({ id: v.string() }) });
@@ -26,6 +27,8 @@ export type Purchase = v.InferOutput<typeof schema>["data"][0];
 
 /** Serves `decide`, which gives a Mansar decline reason or nothing, on a free port that it prints. */
 export function serveDecisions(decide: (purchase: Purchase) => Promise<string | undefined>): void {
+  // It helps any such server, so all of them get it.
+  tuneCollector();
   collectDefaultMetrics();
   const app = new Hono();
   app.get("/metrics", async (c) => c.text(await register.metrics()));

@@ -2,7 +2,7 @@
  * The contract between the engine and its storage. A store knows nothing of money: it keeps text values and sorted
  * indexes of text members, and applies a list of writes as one step if a guard still holds.
  *
- * Every key begins with a tag in braces. The keys of one `commit` share their tag.
+ * No text contains NUL. Every key begins with a tag in braces. The keys of one `commit` share their tag.
  */
 export interface Store {
   /** The values as they stood no earlier than the call. Those whose keys share a tag are read at one moment. */

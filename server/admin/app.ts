@@ -6,7 +6,7 @@ import { MAX_BODY_BYTES, parseJson, readBody } from "../body.ts";
 import type { Config } from "../config.ts";
 import { serveConsole } from "../console/serve.ts";
 import { Gate } from "../gate.ts";
-import { json, problem, tooLarge, tryAgain } from "../respond.ts";
+import { json, problem, tooLarge, toResponse, tryAgain } from "../respond.ts";
 import type { Services } from "../services.ts";
 import { recordChange } from "./audit.ts";
 import type { Caller, Endpoint } from "./endpoint.ts";
@@ -60,7 +60,7 @@ async function serve(c: Context, endpoint: Endpoint, caller: Caller, services: S
   let body: unknown;
   if (endpoint.body) {
     const bytes = await readBody(c, MAX_BODY_BYTES);
-    if (!bytes) return tooLarge(MAX_BODY_BYTES);
+    if (!bytes) return toResponse(tooLarge(MAX_BODY_BYTES));
     body = read(endpoint.body, bytes.length === 0 ? {} : parseJson(bytes));
   }
   const param = (name: string): string => c.req.param(name) ?? "";
