@@ -7,7 +7,7 @@ import { TimeZone } from "../formats/time-zone.ts";
 import type { RuleSet } from "../rules/rule-set.ts";
 import { type Attempt, AttemptReader } from "./attempts.ts";
 import { backtestLayout } from "./layout.ts";
-import { byAccount, Replay, raisedTransactions } from "./replay.ts";
+import { byBooks, Replay, raisedTransactions } from "./replay.ts";
 import type { BacktestReport } from "./report.ts";
 import { Comparison } from "./samples.ts";
 import { Scoreboard } from "./scoreboard.ts";
@@ -76,11 +76,11 @@ function replayAll(
   const [sinceRival, sinceRecorded] = [new Comparison(examples), new Comparison(examples)];
   let done = 0;
 
-  // No decision reads another account's books, so taking one account at a time gives the same answers as one
+  // No decision reads another group's books, so taking one group at a time gives the same answers as one
   // timeline. It is faster, because the books stay in the processor's cache and are then let go.
-  for (const [account, own] of byAccount(attempts)) {
-    const replay = new Replay(rules, account, opening);
-    const rival = against && new Replay(against, account, opening);
+  for (const own of byBooks(attempts)) {
+    const replay = new Replay(rules, opening);
+    const rival = against && new Replay(against, opening);
     const raised = raisedTransactions(own);
     for (const attempt of own) {
       if (done++ % ROWS_PER_PROGRESS === 0) onProgress?.("deciding", done / attempts.length);

@@ -44,8 +44,7 @@ class ForgetfulDraft implements Draft {
 }
 
 /**
- * Each account has a draft of its own, so a key need only be unique within it. A decision asks for the same two keys
- * many times, and building and hashing them afresh slows a replay.
+ * A card's usage is not kept by account here, so its limits count across the accounts that it draws on, as they do live.
  */
 class ShortKeys extends AccountKeys {
   #last = { provider: "", card: "", key: "" };
@@ -73,28 +72,16 @@ export interface OpeningBalance {
   currency: string;
 }
 
-/** One account's past under one rule set. Nothing sweeps its holds, so none lapses and gives a limit back. */
+/** The past of one group of accounts under one rule set. Nothing sweeps its holds, so none lapses and gives a limit back. */
 export class Replay {
   readonly #draft = new ForgetfulDraft();
-  readonly #keys: AccountKeys;
-  readonly #settings: Settings;
+  readonly #accounts = new Map<string, AccountKeys>();
 
-  /** @param opening what the account starts with. Without it, funds are not checked. */
+  /** @param opening what each account starts with. Without it, funds are not checked. */
   constructor(
     private readonly rules: RuleSet,
-    account: string,
-    opening?: OpeningBalance,
-  ) {
-    this.#keys = new ShortKeys(account);
-    this.#settings = opening ? DEFAULT_SETTINGS : WITHOUT_FUNDS;
-    const balance = opening && {
-      postedMinor: opening.amountMinor,
-      currency: opening.currency,
-      asOfMs: 0,
-      refreshedMs: 0,
-    };
-    this.#draft.put(this.#keys.head, { balance } satisfies AccountRecord);
-  }
+    private readonly opening?: OpeningBalance,
+  ) {}
 
   /**
    * An approval posts at once, as if it had cleared, unless it is part of a transaction that is raised.
@@ -108,7 +95,7 @@ export class Replay {
     const request: DecisionRequest = {
       provider,
       id,
-      transaction: isRaised ? `raised|${provider}|${attempt.transaction}` : undefined,
+      transaction: isRaised ? `raised|${provider}|${books.keys.account}|${attempt.transaction}` : undefined,
       amountIs: extras?.amountIs,
       kind,
       card,
@@ -127,21 +114,56 @@ export class Replay {
     return { decision, judgement: judgement as Judgement };
   }
 
-  #open({ timeMs, extras }: Attempt): Books {
-    const books = new Books(this.#draft, this.#keys, { rules: this.rules, settings: this.#settings, nowMs: timeMs });
-    books.account.tags = extras?.accountTags;
+  #open(attempt: Attempt): Books {
+    const account = accountOf(attempt);
+    const keys = this.#accounts.get(account) ?? this.#begin(account);
+    const settings = this.opening ? DEFAULT_SETTINGS : WITHOUT_FUNDS;
+    const books = new Books(this.#draft, keys, { rules: this.rules, settings, nowMs: attempt.timeMs });
+    books.account.tags = attempt.extras?.accountTags;
     return books;
+  }
+
+  #begin(account: string): AccountKeys {
+    const { opening } = this;
+    const keys = new ShortKeys(account);
+    const balance = opening && {
+      postedMinor: opening.amountMinor,
+      currency: opening.currency,
+      asOfMs: 0,
+      refreshedMs: 0,
+    };
+    this.#draft.put(keys.head, { balance } satisfies AccountRecord);
+    this.#accounts.set(account, keys);
+    return keys;
   }
 }
 
-/** Each account's rows in time order. The sort is stable, so rows with the same time stay in the file's order. */
-export function* byAccount(attempts: readonly Attempt[]): Generator<[account: string, attempts: Attempt[]]> {
-  const accounts = new Map<string, Attempt[]>();
+function accountOf({ account, provider, card }: Attempt): string {
+  return account ?? ownAccountOf(provider, card);
+}
+
+/** The rows of each group of accounts that share a card, in time order, and in the file's order within one time. */
+export function* byBooks(attempts: readonly Attempt[]): Generator<Attempt[]> {
+  const joinedTo = new Map<string, string>();
+  const leaderOf = (account: string): string => {
+    let leader = account;
+    while (joinedTo.has(leader)) leader = joinedTo.get(leader) as string;
+    if (leader !== account) joinedTo.set(account, leader);
+    return leader;
+  };
+  const firstAccounts = new Map<string, string>();
   for (const attempt of attempts) {
-    const account = attempt.account ?? ownAccountOf(attempt.provider, attempt.card);
-    if (!accounts.get(account)?.push(attempt)) accounts.set(account, [attempt]);
+    const [account, first] = [accountOf(attempt), firstAccounts.get(attempt.card)];
+    if (first === undefined) firstAccounts.set(attempt.card, account);
+    else if (first !== account && leaderOf(first) !== leaderOf(account))
+      joinedTo.set(leaderOf(account), leaderOf(first));
   }
-  for (const [account, own] of accounts) yield [account, own.sort((a, b) => a.timeMs - b.timeMs)];
+  const groups = new Map<string, Attempt[]>();
+  for (const attempt of attempts) {
+    const leader = leaderOf(accountOf(attempt));
+    if (!groups.get(leader)?.push(attempt)) groups.set(leader, [attempt]);
+  }
+  for (const own of groups.values()) yield own.sort((a, b) => a.timeMs - b.timeMs);
 }
 
 /** The transactions that more than one row belongs to. Only these need be remembered. */

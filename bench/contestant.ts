@@ -7,6 +7,7 @@ import { withEngine } from "../cli/configured.ts";
 import { loadConfig } from "../server/config-file.ts";
 import { type Bulk, rulesYaml } from "./policy.ts";
 import { Child } from "./rig/child.ts";
+import { RedisCluster } from "./rig/redis-cluster.ts";
 import { RedisServer } from "./rig/redis-server.ts";
 import { serveProcess } from "./rig/server-process.ts";
 import { fundAccounts, fundRivalAccounts, placeHolds } from "./seed.ts";
@@ -27,6 +28,7 @@ export class Contestant {
   readonly workload: Workload;
   readonly folder: string = mkdtempSync(join(tmpdir(), "tollgate-bench-"));
   redis?: RedisServer;
+  cluster?: RedisCluster;
   /** The floor approves everything, so its answers are checked only for that. */
   approvesAll = false;
 
@@ -50,10 +52,14 @@ export class Contestant {
     return values.reduce((sum, [, value]) => sum + Number(value), 0);
   }
 
+  /** The sum of a field of `INFO` over its Redis servers. */
   async redisInfo(field: string): Promise<number> {
-    return this.redis
-      ? Number(new RegExp(`^${field}:(\\S+)`, "m").exec(String(await this.redis.call("INFO")))?.[1])
-      : 0;
+    const servers = this.cluster?.nodes.map(({ server }) => server) ?? (this.redis ? [this.redis] : []);
+    const infos = await Promise.all(servers.map((server) => server.call("INFO")));
+    return infos.reduce(
+      (sum: number, info) => sum + Number(new RegExp(`^${field}:(\\S+)`, "m").exec(String(info))?.[1]),
+      0,
+    );
   }
 
   /** User and system time, every thread included. */
@@ -64,7 +70,7 @@ export class Contestant {
 
   async stop(): Promise<void> {
     await Promise.all(this.servers.map(({ child }) => child.end("SIGTERM")));
-    await this.redis?.stop();
+    await (this.redis ?? this.cluster)?.stop();
     rmSync(this.folder, { recursive: true, force: true });
   }
 }
@@ -86,20 +92,21 @@ export async function startRival(name: string, script: "floor" | "zen" | "json-r
 
 export interface Variant {
   population?: Population;
-  isEmbedded?: boolean;
+  /** Default: one Redis. */
+  store?: "embedded" | "cluster";
   bulk?: Bulk;
   /** Open holds to begin with. Default: one a card, so that every card has been seen before. */
   holds?: number;
   instances?: number;
-  /** Further top-level settings. */
-  config?: object;
 }
 
 /** Tollgate as it is shipped, with signatures, metrics and the decision log on. */
 export async function startTollgate(name: string, variant: Variant = {}): Promise<Contestant> {
   const { population = TEN_THOUSAND, holds = population.cards, instances = 1 } = variant;
   const tollgate = new Contestant(name, population);
-  if (!variant.isEmbedded) tollgate.redis = await RedisServer.start();
+  if (variant.store === undefined) tollgate.redis = await RedisServer.start();
+  if (variant.store === "cluster") tollgate.cluster = await RedisCluster.start(false);
+  const cluster = tollgate.cluster?.addresses.map(({ host, port }) => `${host}:${port}`);
   const file = join(tollgate.folder, "tollgate.yaml");
   const admin = { listen: "127.0.0.1:0", token: ADMIN_TOKEN };
   writeFileSync(
@@ -107,9 +114,8 @@ export async function startTollgate(name: string, variant: Variant = {}): Promis
     stringify({
       listen: "127.0.0.1:0",
       admin,
-      store: tollgate.redis?.url,
+      store: cluster ? { cluster } : tollgate.redis?.url,
       providers: { mansar: { secret: SECRET } },
-      ...variant.config,
     }),
   );
   writeFileSync(join(tollgate.folder, "rules.yaml"), rulesYaml(variant.bulk));

@@ -1,7 +1,8 @@
 import { availableParallelism, cpus, totalmem } from "node:os";
 import { Command, Option } from "commander";
 import { type Finding, type Mode, printTable, type Section } from "./report.ts";
-import { accounts, alternatives, cards, rules } from "./sections/cost.ts";
+import { backtest } from "./sections/backtest.ts";
+import { accounts, alternatives, cards, cluster, rules } from "./sections/cost.ts";
 import { floods, latency, reload } from "./sections/latency.ts";
 import { redisMemory, soak } from "./sections/memory.ts";
 import { overload } from "./sections/overload.ts";
@@ -17,6 +18,8 @@ const SECTIONS: Readonly<Record<string, Section>> = {
   accounts,
   cards,
   memory: redisMemory,
+  cluster,
+  backtest,
   floods,
   overload,
   soak,

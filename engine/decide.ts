@@ -80,12 +80,14 @@ function recall(books: Books, request: DecisionRequest, { transaction, entry }: 
     approved_minor: entry.amount,
     fallback: entry.fallback ?? false,
     account: books.keys.account,
+    rules: [],
+    rules_version: "",
     funding_account: books.transaction(request.provider, transaction)?.fundedBy,
     return_code: outcome === "decline" && request.kind.startsWith("ach_") ? returnCodeFor(reason, request) : undefined,
   });
 }
 
-/** What a provider is told of a decision. */
+/** What a provider is told of a decision, and the rules behind it. */
 export type Gist = Pick<
   Decision,
   | "id"
@@ -99,13 +101,15 @@ export type Gist = Pick<
   | "return_code"
   | "available_minor"
   | "balance_minor"
+  | "rules"
+  | "rules_version"
 >;
 
-/** A decision without its explanation. */
+/** A decision made up again from its request and its gist. */
 export function bareDecision(request: DecisionRequest, gist: Gist): Decision {
   const { provider, kind, id, transaction = id, card, direction, amountMinor, currency, facts } = request;
   const asked = { provider, kind, request_id: id, transaction, card, direction, amount_minor: amountMinor, currency };
-  return { ...gist, ...asked, rules: [], rules_version: "", facts };
+  return { ...gist, ...asked, facts };
 }
 
 function balanceMinorOf({ account, context }: Books, { available_minor }: Decision): number | undefined {

@@ -27,7 +27,7 @@ export class Delivery {
 
   noteStored({ decision, contact }: Answer): void {
     const { id, time, outcome, reason, approved_minor, fallback, account } = decision;
-    const { funding_account, return_code, available_minor, balance_minor } = decision;
+    const { funding_account, return_code, available_minor, balance_minor, rules, rules_version } = decision;
     this.#gist = {
       id,
       time,
@@ -40,6 +40,8 @@ export class Delivery {
       return_code,
       available_minor,
       balance_minor,
+      rules,
+      rules_version,
       contact,
     };
     this.unstored = undefined;

@@ -33,6 +33,9 @@ import { Vault } from "./vault.ts";
 
 export const DEFAULT_MAX_IN_FLIGHT = 1024;
 
+/** The journal is not replayed until nothing has been shed for this long, since that would add to the load. */
+const CALM_MS = 1000;
+
 export interface EngineOptions {
   store: Store;
   rules: RuleSet;
@@ -52,6 +55,8 @@ export interface Terms {
   fallback: Fallback;
   /** When the request arrived, by `performance.now()`. The budget runs from then. Default: now. */
   arrivedMs?: number;
+  /** The caller is past capacity, so answer with the fallback at once. */
+  isShed?: boolean;
 }
 
 export const DEFAULT_TERMS: Terms = { budgetMs: 1600, fallback: "decline" };
@@ -86,6 +91,7 @@ export class Engine {
   readonly #deliveries = new Deliveries();
   readonly #maxInFlight: number;
   #inFlight = 0;
+  #lastShedMs = Number.NEGATIVE_INFINITY;
 
   constructor(private readonly options: EngineOptions) {
     const { store, rules, settings, ledger, journal, clock = Date.now } = options;
@@ -107,7 +113,10 @@ export class Engine {
     this.standIn = new StandIn(this.#vault, this.#lastKnown, observer, {
       ...journal,
       replay: (entry) => this.#replay(entry),
-      isBusy: () => this.upkeep.isStopped || this.#inFlight > this.#maxInFlight / 2,
+      isBusy: () =>
+        this.upkeep.isStopped ||
+        this.#inFlight > this.#maxInFlight / 2 ||
+        performance.now() - this.#lastShedMs < CALM_MS,
     });
   }
 
@@ -230,9 +239,10 @@ export class Engine {
    * sent for it, and the store refuses its write if that arrives late. A write that got in just in time, unheard,
    * is put right when the journal is replayed.
    */
-  #withinBudget<T>({ budgetMs, arrivedMs }: Terms, work: (deadline: Deadline) => Promise<T>): Promise<T> {
-    if (this.#inFlight >= this.#maxInFlight) return Promise.reject(OVERLOADED);
+  #withinBudget<T>({ budgetMs, arrivedMs, isShed }: Terms, work: (deadline: Deadline) => Promise<T>): Promise<T> {
     const nowMs = performance.now();
+    if (isShed) this.#lastShedMs = nowMs;
+    if (isShed || this.#inFlight >= this.#maxInFlight) return Promise.reject(OVERLOADED);
     const deadline: Deadline = { atMs: (arrivedMs ?? nowMs) + budgetMs, isPassed: false };
     this.#inFlight++;
     return new Promise<T>((resolve, reject) => {

@@ -1,12 +1,15 @@
-import { type DecisionRoute, type Inbound, type Statement, Unauthenticated } from "../adapters/adapter.ts";
+import { type DecisionRoute, type Statement, Unauthenticated } from "../adapters/adapter.ts";
 import { termsOf } from "../adapters/timing.ts";
 import { JOURNAL_ROUTE, type Terms } from "../engine/engine.ts";
 import { InputError } from "../formats/input-error.ts";
 import { MAX_DECISION_BYTES, parseJson, type Source } from "./body.ts";
-import { admit, noteRejection } from "./inbound.ts";
+import { type Admitted, admit, noteRejection } from "./inbound.ts";
 import { describeError } from "./log.ts";
 import { decisionHeaders, jsonReply, problemReply, type Reply, tooLarge } from "./respond.ts";
 import type { Services } from "./services.ts";
+
+/** A request that has queued for this share of its budget is shed: the fallback is cheaper, and shortens the queue. */
+export const SHED_AFTER_SHARE = 0.5;
 
 export type DecisionHandler = (source: Source) => Promise<Reply>;
 
@@ -36,7 +39,7 @@ export function decisionHandler(provider: string, route: DecisionRoute, services
     return jsonReply(reply(), 200, { "content-type": contentType });
   }
 
-  async function respond(inbound: Inbound, arrivedMs: number): Promise<Reply> {
+  async function respond(inbound: Admitted, arrivedMs: number): Promise<Reply> {
     let payload: unknown;
     try {
       payload = parseJson(inbound.body);
@@ -46,6 +49,7 @@ export function decisionHandler(provider: string, route: DecisionRoute, services
         budgetMs,
         fallback,
         arrivedMs: arrivedMs - (message.elapsedMs ?? 0),
+        isShed: inbound.waitedMs > budgetMs * SHED_AFTER_SHARE,
       });
       if (answer.redelivered) metrics.redeliveries.inc({ provider });
       return {

@@ -6,17 +6,25 @@ import type { Services } from "./services.ts";
 
 export type Rejection = (typeof REJECTIONS)[number];
 
+export interface Admitted extends Inbound {
+  /** How long it queued behind other requests. */
+  waitedMs: number;
+}
+
 /** Reads a provider's request and checks its credentials. Nothing has parsed the body when this returns. */
 export async function admit(
   source: Source,
   route: Route,
   maxBytes: number,
-  { config, engine, tarpit }: Services,
-): Promise<Inbound | "too_large" | "unauthenticated"> {
+  { config, engine, tarpit, turnstile }: Services,
+): Promise<Admitted | "too_large" | "unauthenticated"> {
   const body = await readBody(source, maxBytes);
   if (!body) return "too_large";
+  const turn = turnstile.enter();
+  const waitedMs = turn ? await timed(turn) : 0;
   const isCertified = (incomingOf(source)?.socket as TLSSocket | undefined)?.authorized === true;
-  const inbound: Inbound = {
+  const inbound: Admitted = {
+    waitedMs,
     body,
     header: (name) => headerOf(source, name),
     clientCertificate: config.tls?.client_ca ? (isCertified ? "verified" : "missing") : "not_asked",
@@ -30,6 +38,12 @@ export async function admit(
   }
   await tarpit.hold();
   return "unauthenticated";
+}
+
+async function timed(wait: Promise<void>): Promise<number> {
+  const startedMs = performance.now();
+  await wait;
+  return performance.now() - startedMs;
 }
 
 export function noteRejection(

@@ -6,6 +6,7 @@ import type { LiveRules } from "./live-rules.ts";
 import type { Log } from "./log.ts";
 import type { Metrics } from "./metrics.ts";
 import type { Tarpit } from "./tarpit.ts";
+import type { Turnstile } from "./turnstile.ts";
 
 /** What the routes of both listeners work with. */
 export interface Services {
@@ -17,5 +18,6 @@ export interface Services {
   statistics: Statistics;
   log: Log;
   tarpit: Tarpit;
+  turnstile: Turnstile;
   health: { isStoreUp: boolean; isDraining: boolean };
 }

@@ -20,6 +20,7 @@ import { openStore } from "./open-store.ts";
 import { providerApp } from "./provider-app.ts";
 import type { Services } from "./services.ts";
 import { Tarpit } from "./tarpit.ts";
+import { Turnstile } from "./turnstile.ts";
 
 /** How long start-up waits for Redis before it serves fallbacks without it. */
 const CONNECT_WAIT_MS = 1500;
@@ -88,6 +89,7 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
       health,
       statistics: new Statistics(engine, metrics, config.admin.deadline_ms),
       tarpit: new Tarpit(),
+      turnstile: new Turnstile(),
     };
     const reload = (): Promise<boolean> => {
       file?.reopen();

@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Server, type Socket } from "node:net";
 
-/** The commit script, called with a decision or a transaction among its keys. */
-const BOOKING = /\r\neval(?:sha)?\r\n.*\}(?:decision|txn)\|/is;
+/** The commit script, called with a transaction among its keys. */
+const BOOKING = /\r\neval(?:sha)?\r\n.*\}txn\|/is;
 
 /**
  * What can befall a write to the books, and the rest of its connection with it.

@@ -42,7 +42,7 @@ export async function alternatives(mode: Mode, chartFile?: string): Promise<Find
     [
       () => startRival("Floor", "floor"),
       () => startTollgate("Tollgate on Redis"),
-      () => startTollgate("Tollgate, embedded store", { isEmbedded: true }),
+      () => startTollgate("Tollgate, embedded store", { store: "embedded" }),
       () => startRival("zen-engine stack", "zen"),
       () => startRival("json-rules-engine stack", "json-rules"),
     ],
@@ -108,6 +108,12 @@ export async function accounts(mode: Mode): Promise<Finding[]> {
       hot.perSecond / spread.perSecond,
     ),
   ];
+}
+
+/** It has no target. Sizing needs it, because a cluster takes each shard's commands apart. */
+export async function cluster(mode: Mode): Promise<Finding[]> {
+  await race([() => startTollgate("One Redis"), () => startTollgate("A cluster of three", { store: "cluster" })], mode);
+  return [];
 }
 
 function atLeastHalf(measure: string, ratio: number): Finding {

@@ -201,3 +201,9 @@ test("the command prints no card number and no control character, in words or in
     expect((stdout + stderr).replaceAll("\n", "")).not.toMatch(/\p{Cc}|4111|5500/u);
   }
 });
+
+test("a card's limit counts across the accounts that it draws on, and each has its own funds", async () => {
+  const rows = ["2030-03-06 09:00,c1,60.00,a1", "2030-03-06 10:00,c1,60.00,a2", "2030-03-06 11:00,c2,60.00,a2"];
+  const report = await run([DAILY], [`${HEADER},account`, ...rows], { openingBalance: "70.00" });
+  expect([report.approved, report.declined, linesOf(report.rules.daily)]).toEqual([2, 1, [3]]);
+});

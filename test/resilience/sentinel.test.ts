@@ -92,6 +92,8 @@ describeWith("redis-server")("a replica that has fallen behind", () => {
     await store.connected(10_000);
     // With no background work, nothing else can find the replica missing first.
     const { ask } = await eventually(() => engineWith({ store }));
+    // A card's first request writes where the card lives, and would meet the missing replica there.
+    await ask(1_00);
     name.arm("drop_reply");
     link.stall();
     expect(await ask(80_00)).toMatchObject({ outcome: "decline", fallback: true });

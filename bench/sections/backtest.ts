@@ -1,13 +1,13 @@
 /** Runs the built `tollgate backtest` on a generated file, and holds its time and memory against the targets. */
 import { closeSync, mkdtempSync, openSync, rmSync, statSync, writeFileSync, writeSync } from "node:fs";
-import { availableParallelism, cpus, tmpdir } from "node:os";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { parseArgs } from "node:util";
-import type { BacktestReport } from "../backtest/report.ts";
-import { formatMinor } from "../formats/money.ts";
-import { DAY_MS } from "../formats/time.ts";
-import { Child } from "./rig/child.ts";
-import { CLI } from "./rig/server-process.ts";
+import type { BacktestReport } from "../../backtest/report.ts";
+import { formatMinor } from "../../formats/money.ts";
+import { DAY_MS } from "../../formats/time.ts";
+import { type Finding, printTable, whole } from "../report.ts";
+import { Child } from "../rig/child.ts";
+import { CLI } from "../rig/server-process.ts";
 
 const TARGET = { rows: 1_000_000, seconds: 60, mebibytes: 1024 };
 const ROWS_PER_CARD = 50;
@@ -72,7 +72,7 @@ function writeRows(path: string, rows: number): void {
   closeSync(file);
 }
 
-async function measure(folder: string, rows: number): Promise<boolean> {
+async function measure(folder: string, rows: number): Promise<Finding> {
   const [file, rules] = [join(folder, "rows.csv"), join(folder, "rules.yaml")];
   writeRows(file, rows);
   writeFileSync(rules, ruleFile());
@@ -94,24 +94,34 @@ async function measure(folder: string, rows: number): Promise<boolean> {
   const report = JSON.parse(/^\{$.*^\}$/ms.exec(child.output.replace(/usage .*\n/, ""))?.[0] ?? "") as BacktestReport;
   if (report.rows !== rows) throw new Error(`${report.rows} of ${rows} rows were decided`);
 
-  const mebibytes = usage.maxRSS / 1024;
-  const isJudged = rows === TARGET.rows;
-  const against = (value: number, target: number, unit: string): string =>
-    `${value.toFixed(1)} ${unit}${isJudged ? `, target ${target} ${unit}: ${value <= target ? "met" : "MISSED"}` : ""}`;
-  console.log(`Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0]?.model}`);
-  console.log(`${rows} rows (${Math.round(statSync(file).size / 1e6)} MB), ${Object.keys(report.rules).length} rules`);
-  console.log(`${report.approved} approved, ${report.declined} declined, ${report.challenged} challenged`);
-  console.log(`wall time    ${against(seconds, TARGET.seconds, "s")}`);
-  console.log(`CPU time     ${against((usage.userCPUTime + usage.systemCPUTime) / 1e6, TARGET.seconds, "s")}`);
-  console.log(`peak memory  ${against(mebibytes, TARGET.mebibytes, "MiB")}`);
-  return !isJudged || (seconds <= TARGET.seconds && mebibytes <= TARGET.mebibytes);
+  const [mebibytes, cpuSeconds] = [usage.maxRSS / 1024, (usage.userCPUTime + usage.systemCPUTime) / 1e6];
+  printTable(
+    ["Backtest", "Rules", "Approved", "Declined", "Wall time", "CPU time", "Peak memory"],
+    [
+      [
+        `${whole(rows)} rows, ${whole(statSync(file).size / 1e6)} MB`,
+        whole(Object.keys(report.rules).length),
+        whole(report.approved),
+        whole(report.declined),
+        `${whole(seconds)} s`,
+        `${whole(cpuSeconds)} s`,
+        `${whole(mebibytes)} MiB`,
+      ],
+    ],
+  );
+  return {
+    measure: "A backtest of a million rows",
+    target: "a minute and 1 GiB",
+    result: `${whole(seconds)} s and ${whole(mebibytes)} MiB`,
+    isMet: seconds <= TARGET.seconds && mebibytes <= TARGET.mebibytes,
+  };
 }
 
-const { values } = parseArgs({ options: { rows: { type: "string", default: String(TARGET.rows) } } });
-if (!/^[1-9]\d{0,6}$/.test(values.rows)) throw new Error("--rows takes a whole number below ten million");
-const folder = mkdtempSync(join(tmpdir(), "tollgate-backtest-"));
-try {
-  if (!(await measure(folder, Number(values.rows)))) process.exitCode = 1;
-} finally {
-  rmSync(folder, { recursive: true, force: true });
+export async function backtest(): Promise<Finding[]> {
+  const folder = mkdtempSync(join(tmpdir(), "tollgate-backtest-"));
+  try {
+    return [await measure(folder, TARGET.rows)];
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
 }

@@ -1,0 +1,44 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { expect, test } from "vitest";
+import { FREE_REFUSALS_PER_SECOND, Tarpit } from "../../server/tarpit.ts";
+import { REQUESTS_PER_TURN, Turnstile } from "../../server/turnstile.ts";
+import { engineWith, requestOf } from "../support/engine.ts";
+
+test("the turnstile lets a turn's worth through at once, and the rest in order", async () => {
+  const turnstile = new Turnstile();
+  const begun: number[] = [];
+  const arrive = (n: number) => turnstile.enter()?.then(() => begun.push(n)) ?? begun.push(n);
+  const first = Array.from({ length: 3 * REQUESTS_PER_TURN }, (_, n) => arrive(n));
+  expect(begun).toHaveLength(REQUESTS_PER_TURN);
+  await nextTurn();
+  expect(begun).toHaveLength(2 * REQUESTS_PER_TURN);
+  await Promise.all([...first, arrive(3 * REQUESTS_PER_TURN)]);
+  expect(begun).toEqual([...Array(3 * REQUESTS_PER_TURN + 1).keys()]);
+  await nextTurn().then(() => nextTurn());
+  expect(turnstile.enter()).toBeUndefined();
+});
+
+test("a shed request gets its fallback, and the rules that need no state still apply", async () => {
+  const { engine } = await engineWith({ rules: "  - { id: no-gambling, when: { mcc: 7995 }, then: decline }" });
+  const shed = async (mcc: string) =>
+    (
+      await engine.decide(requestOf(mcc, 1_00, { facts: { mcc } }), {
+        budgetMs: 1000,
+        fallback: "approve",
+        isShed: true,
+      })
+    ).decision;
+  expect([await shed("5411"), await shed("7995")]).toMatchObject([
+    { outcome: "approve", fallback_cause: "overload" },
+    { outcome: "decline" },
+  ]);
+});
+
+test("refusals are held back only once they come thick and fast", async () => {
+  const tarpit = new Tarpit();
+  let released = 0;
+  const all = Array.from({ length: FREE_REFUSALS_PER_SECOND + 5 }, () => tarpit.hold().then(() => released++));
+  await Promise.all(all.slice(0, FREE_REFUSALS_PER_SECOND));
+  expect(released).toBe(FREE_REFUSALS_PER_SECOND);
+  await Promise.all(all);
+});
