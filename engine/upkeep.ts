@@ -78,10 +78,10 @@ export class Upkeep {
     const { lanes, clock } = this.vault;
     const dueIn = (tag: string): Promise<string[]> =>
       lanes.range(dueKey(tag), { before: sortableTime(clock() + 1), limit: ACCOUNTS_AT_ONCE }).catch(() => []);
-    const found = await Promise.all(SHARD_TAGS.map(dueIn));
     let total = 0;
-    for (const [shard, tag] of SHARD_TAGS.entries()) {
-      for (let due = found[shard] ?? []; due.length > 0 && !this.isStopped; due = await dueIn(tag)) {
+    // One shard at a time: 128 calls at once would hold up the decisions behind them.
+    for (const tag of SHARD_TAGS) {
+      for (let due = await dueIn(tag); due.length > 0 && !this.isStopped; due = await dueIn(tag)) {
         const counts = await Promise.all(due.map((entry) => this.#expireFor(tag, entry)));
         const count = counts.reduce((sum, released) => sum + released, 0);
         if (count > 0) this.observer.noticed({ type: "holds_expired", count });

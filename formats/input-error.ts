@@ -14,7 +14,10 @@ export function quote(value: unknown): string {
   return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text);
 }
 
-/** Masks all but the last four digits of every run of 13 or more, however it is spaced. */
+/** A run of 13 or more digits, or one grouped as on a card. The digits inside a UUID are neither. */
+const CARD_NUMBER = /\d{13,}|(?<![\w-])\d{4}([ -])(?:\d{4}\1\d{4}\1\d{1,4}(?:\1?\d{1,3})?|\d{6}\1\d{4,5})(?![\w-])/g;
+
+/** Masks all but the last four digits of anything that looks like a card number. */
 export function maskCardNumbers(text: string): string {
-  return text.replace(/\d(?:[ -]?\d){12,}/g, (digits) => digits.slice(-4).padStart(digits.length, "*"));
+  return text.replace(CARD_NUMBER, (digits) => digits.slice(-4).padStart(digits.length, "*"));
 }

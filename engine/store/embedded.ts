@@ -38,14 +38,18 @@ export class EmbeddedStore implements Store {
     folder: string,
     private readonly options: EmbeddedOptions = {},
   ) {
-    mkdirSync(folder, { recursive: true, mode: 0o700 });
-    this.#db = open({
-      path: folder,
-      noSubdir: false,
-      encoding: "string",
-      keyEncoding: "binary",
-      overlappingSync: false,
-    });
+    try {
+      mkdirSync(folder, { recursive: true, mode: 0o700 });
+      this.#db = open({
+        path: folder,
+        noSubdir: false,
+        encoding: "string",
+        keyEncoding: "binary",
+        overlappingSync: false,
+      });
+    } catch (error) {
+      throw new StoreError(`cannot open the embedded store in ${folder}: ${messageOf(error)}`);
+    }
     // A purge that fails leaves only space unclaimed, and the next one tries again.
     this.#purgeTimer = setInterval(() => this.purge().catch(() => {}), PURGE_EVERY_MS).unref();
   }

@@ -150,15 +150,15 @@ describe.each(PROVIDERS.map((provider) => [provider.name, provider] as const))("
     }
   });
 
-  test.runIf("authorization" in provider.simulator.messages && name !== "alviere")(
-    "a purchase without a readable amount is never approved",
-    async () => {
-      const { route, body, headers } = await messageOf("authorization");
-      expect(await outcomeOf(route, inboundOf(body, headers))).toBe(`spends ${AMOUNT_MINOR}`);
-      for (const amount of [undefined, null, -5, 12.345, 1e21, "", "lots", {}]) {
-        const mutated = JSON.stringify(JSON.parse(body), (_, value) => (isTheAmount(value) ? amount : value));
-        expect(await outcomeOf(route, inboundOf(mutated, headers)), String(amount)).toBe("unreadable");
-      }
-    },
-  );
+  // Alviere asks for no decisions.
+  if (name === "alviere") return;
+
+  test("a purchase without a readable amount is never approved", async () => {
+    const { route, body, headers } = await messageOf("authorization");
+    expect(await outcomeOf(route, inboundOf(body, headers))).toBe(`spends ${AMOUNT_MINOR}`);
+    for (const amount of [undefined, null, -5, 12.345, 1e21, "", "lots", {}]) {
+      const mutated = JSON.stringify(JSON.parse(body), (_, value) => (isTheAmount(value) ? amount : value));
+      expect(await outcomeOf(route, inboundOf(mutated, headers)), String(amount)).toBe("unreadable");
+    }
+  });
 });
