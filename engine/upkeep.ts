@@ -81,6 +81,7 @@ export class Upkeep {
     let total = 0;
     // One shard at a time: 128 calls at once would hold up the decisions behind them.
     for (const tag of SHARD_TAGS) {
+      if (this.isStopped || !lanes.store.isAvailable(tag)) continue;
       for (let due = await dueIn(tag); due.length > 0 && !this.isStopped; due = await dueIn(tag)) {
         const counts = await Promise.all(due.map((entry) => this.#expireFor(tag, entry)));
         const count = counts.reduce((sum, released) => sum + released, 0);
