@@ -1,4 +1,5 @@
 export const REQUESTS_PER_TURN = 64;
+export const REQUESTS_WHILE_ACCEPTING = 2;
 
 /**
  * Lets a bounded number of requests begin in each turn of the event loop, first come first served.
@@ -10,6 +11,12 @@ export const REQUESTS_PER_TURN = 64;
 export class Turnstile {
   readonly #waiting: (() => void)[] = [];
   #passed = 0;
+  #isAccepting = false;
+
+  /** Node accepts one connection a turn. Where one has just come, more may be waiting, so the next turn is brief. */
+  noteConnection(): void {
+    this.#isAccepting = true;
+  }
 
   /** Undefined when the caller may go on at once, which is all that happens below capacity. */
   enter(): Promise<void> | undefined {
@@ -19,8 +26,9 @@ export class Turnstile {
   }
 
   readonly #turn = (): void => {
-    const next = this.#waiting.splice(0, REQUESTS_PER_TURN);
-    this.#passed = next.length;
+    const next = this.#waiting.splice(0, this.#isAccepting ? REQUESTS_WHILE_ACCEPTING : REQUESTS_PER_TURN);
+    this.#isAccepting = false;
+    this.#passed = this.#waiting.length > 0 ? REQUESTS_PER_TURN : next.length;
     if (next.length > 0) setImmediate(this.#turn);
     for (const resolve of next) resolve();
   };

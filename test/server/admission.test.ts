@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { FREE_REFUSALS_PER_SECOND, Tarpit } from "../../server/tarpit.ts";
-import { REQUESTS_PER_TURN, Turnstile } from "../../server/turnstile.ts";
+import { REQUESTS_PER_TURN, REQUESTS_WHILE_ACCEPTING, Turnstile } from "../../server/turnstile.ts";
 import { engineWith, requestOf } from "../support/engine.ts";
 
 test("the turnstile lets a turn's worth through at once, and the rest in order", async () => {
@@ -16,6 +16,17 @@ test("the turnstile lets a turn's worth through at once, and the rest in order",
   expect(begun).toEqual([...Array(3 * REQUESTS_PER_TURN + 1).keys()]);
   await nextTurn().then(() => nextTurn());
   expect(turnstile.enter()).toBeUndefined();
+});
+
+test("the turn after a new connection is brief, and nobody jumps the queue in it", async () => {
+  const turnstile = new Turnstile();
+  let begun = 0;
+  const all = Array.from({ length: 2 * REQUESTS_PER_TURN }, () => turnstile.enter()?.then(() => begun++));
+  turnstile.noteConnection();
+  await nextTurn();
+  expect(begun).toBe(REQUESTS_WHILE_ACCEPTING);
+  expect(turnstile.enter()).toBeDefined();
+  await Promise.all(all);
 });
 
 test("a shed request gets its fallback, and the rules that need no state still apply", async () => {
