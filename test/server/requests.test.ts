@@ -48,9 +48,14 @@ test("an oversized body gets 413 before it is read, with or without a length", a
 });
 
 test("a sender that is still writing an oversized body hears the 413", async () => {
-  const { post } = await startServer({ config: configWith() });
-  for (const bytes of [200_000, 2_000_000, 2_000_000, 12_000_000])
-    expect((await post(PATH, Buffer.alloc(bytes))).status).toBe(413);
+  const { url } = await startServer({ config: configWith() });
+  // Each has its own connection: one whose refused body takes over half a second is closed, and cannot be used again.
+  for (const bytes of [200_000, 2_000_000, 12_000_000]) {
+    const socket = connect(Number(new URL(url).port), "127.0.0.1");
+    socket.write(`POST ${PATH} HTTP/1.1\r\nhost: x\r\ncontent-length: ${bytes}\r\n\r\n${"x".repeat(bytes)}`);
+    expect(String((await once(socket, "data"))[0])).toMatch(/^HTTP\/1.1 413/);
+    socket.on("error", () => {}).destroy();
+  }
 });
 
 test("a client that stops in its headers or its body is cut off", async () => {
