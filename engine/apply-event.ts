@@ -1,13 +1,13 @@
 /** Applies a provider's report to a transaction, as pure logic over one account's books. */
 import { InputError } from "../formats/input-error.ts";
 import { DAY_MS } from "../formats/time.ts";
-import { type Books, MAX_ENTRIES_PER_TRANSACTION } from "./books.ts";
+import { assertHasRoom, type Books } from "./books.ts";
 import { answerTo, isAnswer, isCreditTransaction, latestMsOf, standingEntries } from "./entries.ts";
 import { chargesFor, type Finding, keepingCount } from "./findings.ts";
 import { findLike } from "./likeness.ts";
 import { noteAlias, takeOver } from "./links.ts";
 import type { TransactionEvent, UpdateResult } from "./model.ts";
-import type { CardRecord, ReportEntry, TransactionRecord } from "./records.ts";
+import { type CardRecord, MAX_MERCHANT_LENGTH, type ReportEntry, type TransactionRecord } from "./records.ts";
 import { subjectOf } from "./situation.ts";
 
 /** A time further ahead than this is a sender's mistake, and is not believed. */
@@ -22,9 +22,7 @@ export function applyEvent(books: Books, event: TransactionEvent, card: CardReco
 
   const id = targetOf(books, event, chain);
   const known = books.transaction(provider, id);
-  if (known && known.entries.length >= MAX_ENTRIES_PER_TRANSACTION) {
-    throw new InputError(`its transaction already has ${MAX_ENTRIES_PER_TRANSACTION} requests and events`);
-  }
+  if (known) assertHasRoom(known);
   const currency = currencyOf(books, event, known);
   const entry = entryOf(books, event, known);
   const like = isWorthSeeking(books, event, known) ? findLike(books, event, id) : undefined;
@@ -38,7 +36,7 @@ export function applyEvent(books: Books, event: TransactionEvent, card: CardReco
     transaction.currency = currency;
     transaction.card ??= event.card;
     transaction.mcc ??= event.facts?.mcc;
-    transaction.merchant ??= event.facts?.["merchant.name"]?.slice(0, 40);
+    transaction.merchant ??= event.facts?.["merchant.name"]?.slice(0, MAX_MERCHANT_LENGTH);
     for (const from of predecessors) if (from !== undefined) takeOver(books, provider, id, transaction, from);
     chargeByEvent(books, transaction, event, entry, card);
   });

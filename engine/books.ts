@@ -1,3 +1,4 @@
+import { InputError } from "../formats/input-error.ts";
 import { DAY_MS } from "../formats/time.ts";
 import type { RuleSet } from "../rules/rule-set.ts";
 import { addToTally } from "../rules/tally.ts";
@@ -22,6 +23,12 @@ const MAX_LINKS_FOLLOWED = 64;
 
 /** How far back a balance push can be dated and still have later postings added to it. */
 export const POSTINGS_KEPT_MS = 35 * DAY_MS;
+
+/** @throws InputError if the transaction can take no further request or event */
+export function assertHasRoom({ entries }: TransactionRecord): void {
+  if (entries.length < MAX_ENTRIES_PER_TRANSACTION) return;
+  throw new InputError(`its transaction already has ${MAX_ENTRIES_PER_TRANSACTION} requests and events`);
+}
 
 /** What the money logic needs besides stored state. */
 export interface Context {

@@ -1,9 +1,11 @@
+import { InputError } from "../formats/input-error.ts";
 import { accountsOf } from "./directory.ts";
 import { decisionIdsFrom, isDecisionId } from "./ids.ts";
 import { AccountKeys, cardKey, logKey, SHARD_TAGS } from "./keys.ts";
 import type { Lanes } from "./lanes.ts";
 import { decisionOfLine, idOfLine, rangeOfLine } from "./log-line.ts";
 import type { Decision } from "./model.ts";
+import { OneAtATime } from "./one-at-a-time.ts";
 import type { CardRecord } from "./records.ts";
 
 export const MAX_PAGE = 1000;
@@ -47,27 +49,24 @@ interface Stream {
 
 /** Reads the decision log, which is spread over the shards so that each decision commits with its own account. */
 export class DecisionLog {
-  #turn: Promise<unknown> = Promise.resolve();
+  /** They share the store's connection with decisions, so they go one at a time however many are asked for. */
+  readonly #searches = new OneAtATime();
 
   constructor(private readonly lanes: Lanes) {}
 
   async get(id: string): Promise<Decision | undefined> {
     if (!isDecisionId(id)) return undefined;
-    const found = await this.#inTurn(() =>
+    const found = await this.#searches.run(() =>
       Promise.all(SHARD_TAGS.map((tag) => this.lanes.range(logKey(tag), rangeOfLine(id)))),
     );
     return found.flat().map(decisionOfLine)[0];
   }
 
-  list(filter: DecisionFilter = {}): Promise<DecisionPage> {
-    return this.#inTurn(() => this.#search(filter));
-  }
-
-  /** Searches share the store's connection with decisions, so they go one at a time however many are asked for. */
-  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.#turn.then(work);
-    this.#turn = result.catch(() => {});
-    return result;
+  /** @throws InputError if the cursor is not one that a page gave */
+  async list(filter: DecisionFilter = {}): Promise<DecisionPage> {
+    if (filter.cursor !== undefined && !isDecisionId(filter.cursor))
+      throw new InputError('cursor: expected the "next" of an earlier page');
+    return this.#searches.run(() => this.#search(filter));
   }
 
   async #search(filter: DecisionFilter): Promise<DecisionPage> {

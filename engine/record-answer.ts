@@ -5,10 +5,8 @@ import { chargeFor, chargesFor, type Finding } from "./findings.ts";
 import type { Judgement } from "./judge.ts";
 import { noteAlias } from "./links.ts";
 import { type Decision, type DecisionRequest, isApproval } from "./model.ts";
-import type { AnswerEntry, Charge } from "./records.ts";
+import { type AnswerEntry, type Charge, MAX_MERCHANT_LENGTH } from "./records.ts";
 import type { Case } from "./situation.ts";
-
-const MAX_MERCHANT_LENGTH = 40;
 
 export function recordAnswer(books: Books, situation: Case, findings: readonly Finding[], decision: Decision): void {
   const { request, ask, predecessor } = situation;

@@ -98,6 +98,9 @@ export const CHARGE_REFUNDS_ONLY = 4;
 /** A limit's bucket that counts this transaction. A raise counts from `fromMinor` up, in the bucket of its own day. */
 export type Charge = [counter: string, bucketEndMs: number, flags: number, fromMinor?: number];
 
+/** A transaction keeps this much of its merchant's name. */
+export const MAX_MERCHANT_LENGTH = 40;
+
 /** All that was said about one transaction. What it holds, posts and counts is worked out from this: see `position.ts`. */
 export interface TransactionRecord {
   entries: Entry[];

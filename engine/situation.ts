@@ -1,7 +1,7 @@
 /** Gathers what is stored about a request's card, account and transaction into the form that rules and verdicts use. */
 import { InputError } from "../formats/input-error.ts";
 import type { Subject } from "../rules/subject.ts";
-import { type Books, MAX_ENTRIES_PER_TRANSACTION } from "./books.ts";
+import { assertHasRoom, type Books } from "./books.ts";
 import { CLOCK_SKEW_MS, isAnswer, isCreditTransaction, latestMsOf } from "./entries.ts";
 import { type Contact, type DecisionRequest, movesMoney } from "./model.ts";
 import { NO_POSITION, positionOf } from "./position.ts";
@@ -148,9 +148,7 @@ function approvalEntry(
 }
 
 function assertFits(request: DecisionRequest, known: TransactionRecord): void {
-  if (known.entries.length >= MAX_ENTRIES_PER_TRANSACTION) {
-    throw new InputError(`its transaction already has ${MAX_ENTRIES_PER_TRANSACTION} requests and events`);
-  }
+  assertHasRoom(known);
   if (known.currency !== undefined && known.currency !== request.currency) {
     throw new InputError(`it is in ${request.currency}, and its transaction is in ${known.currency}`);
   }

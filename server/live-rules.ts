@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Engine } from "../engine/engine.ts";
+import { OneAtATime } from "../engine/one-at-a-time.ts";
 import { RuleShelf, type ShelfMark, type StoredRule, versionOf } from "../engine/rule-shelf.ts";
 import { InputError, messageOf } from "../formats/input-error.ts";
 import { loadRulesInBackground, ruleFilesAt } from "../rules/load.ts";
@@ -40,7 +41,7 @@ export class LiveRules {
   #api = new Map<string, ApiRule>();
   #mark: ShelfMark = { epoch: "", revision: 0 };
   #lastSeen: string;
-  #turn: Promise<unknown> = Promise.resolve();
+  readonly #changes = new OneAtATime();
 
   /** @param loaded the files' fingerprint from before the engine's rules were read */
   constructor(
@@ -78,7 +79,7 @@ export class LiveRules {
 
   /** Reads the files again, and resolves to whether they were taken. A bad file never replaces a good one. */
   reload(): Promise<boolean> {
-    return this.#inTurn(async () => {
+    return this.#changes.run(async () => {
       this.loaded = fingerprintOfRules(this.path);
       try {
         const files = await loadRulesInBackground(this.path);
@@ -103,7 +104,7 @@ export class LiveRules {
     const from = this.#mark;
     const changes = await this.shelf.since(from);
     if (!changes) return;
-    const isCurrent = await this.#inTurn(async () => {
+    const isCurrent = await this.#changes.run(async () => {
       if (this.#mark !== from) return false;
       const api = new Map(changes.isWhole ? [] : this.#api);
       for (const [id, stored] of changes.rules) if (!stored) api.delete(id);
@@ -121,12 +122,6 @@ export class LiveRules {
       return true;
     });
     if (!isCurrent) await this.sync();
-  }
-
-  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.#turn.then(work);
-    this.#turn = result.catch(() => {});
-    return result;
   }
 
   /** @throws InputError if the new files would break a rule that is in force, by dropping its list or taking its id */
