@@ -35,7 +35,8 @@ const TIE_ORDER = [
 
 /** The entries that took effect, in the order they happened. */
 export function standingEntries(entries: readonly Entry[]): Entry[] {
-  const overruled = entries.flatMap((entry) => (entry.type === "decline" ? overruledBy(entry, entries) : []));
+  const overruled: Entry[] = [];
+  for (const entry of entries) if (entry.type === "decline") overruled.push(...overruledBy(entry, entries));
   const standing = entries.filter((entry) =>
     isAnswer(entry) ? isApproval(entry.outcome) && !overruled.includes(entry) : entry.type !== "decline",
   );

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { sortableTime } from "./keys.ts";
+import { base36, sortableTime } from "./keys.ts";
 
 const COUNTER_RANGE = 36 ** 4;
 const drawPrefix = (): string => randomBytes(5).readUIntBE(0, 5).toString(36).padStart(8, "0");
@@ -10,7 +10,7 @@ let counter = 0;
 /** Twelve characters that no other call, in any process, is likely ever to give. Cheap, and not secret. */
 export function uniqueToken(): string {
   if (++counter === COUNTER_RANGE) [prefix, counter] = [drawPrefix(), 0];
-  return prefix + counter.toString(36).padStart(4, "0");
+  return prefix + base36(counter, 4);
 }
 
 /** Decision ids sort by time, so an index of them is a log. */

@@ -18,21 +18,31 @@ export function escapePart(part: string): string {
   return part.includes("|") || part.includes("%") ? part.replaceAll("%", "%25").replaceAll("|", "%7C") : part;
 }
 
+function joined(first: string, parts: readonly string[]): string {
+  let text = first;
+  for (const part of parts) text += `|${escapePart(part)}`;
+  return text;
+}
+
 export function unescapePart(part: string): string {
   return part.replaceAll("%7C", "|").replaceAll("%25", "%");
 }
 
-const LOW_HALF = 36 ** 5;
+/** Every pair of base-36 digits. Looking them up is many times faster than `toString(36)`. */
+const PAIRS: readonly string[] = Array.from({ length: 36 * 36 }, (_, n) => n.toString(36).padStart(2, "0"));
+
+/** The last `length` digits of a whole number. */
+export function base36(whole: number, length: number): string {
+  let digits = "";
+  for (let rest = whole; digits.length < length; rest = Math.floor(rest / PAIRS.length)) {
+    digits = PAIRS[rest % PAIRS.length] + digits;
+  }
+  return digits.slice(-length);
+}
 
 /** A time as nine characters that sort as the times do. Index members begin with one. */
 export function sortableTime(ms: number): string {
-  // In two halves, because small integers convert many times faster than large ones.
-  const whole = Math.max(0, ms);
-  return (
-    Math.floor(whole / LOW_HALF)
-      .toString(36)
-      .padStart(4, "0") + (whole % LOW_HALF).toString(36).padStart(5, "0")
-  );
+  return base36(Math.min(Math.max(0, Math.floor(ms)), 36 ** 9 - 1), 9);
 }
 
 export function timeOfMember(member: string): number {
@@ -41,7 +51,7 @@ export function timeOfMember(member: string): number {
 
 /** An index member: a time, then parts. */
 export function member(ms: number, ...parts: string[]): string {
-  return `${sortableTime(ms)}|${parts.map(escapePart).join("|")}`;
+  return joined(sortableTime(ms), parts);
 }
 
 export function partsOfMember(text: string): string[] {
@@ -108,8 +118,8 @@ export const dueKey = (tag: string): string => `${tag}due`;
 
 /** A record that stands alone, and is its own head. */
 export function loneKey(type: string, ...parts: string[]): string {
-  const name = `${type}|${parts.map(escapePart).join("|")}`;
-  return `${tagOf(name)}${name}`;
+  const name = joined(type, parts);
+  return tagOf(name) + name;
 }
 
 export const cardKey = (provider: string, card: string): string => loneKey("card", provider, card);

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { InputError } from "../formats/input-error.ts";
 import { ownAccountOf } from "./directory.ts";
 import { decideWithoutStore, type StandInCase } from "./fallback.ts";
@@ -116,6 +117,8 @@ export class StandIn {
     while (results.length < entries.length && !this.options.isBusy()) {
       const slice = entries.slice(results.length, results.length + REPLAYED_AT_ONCE);
       results.push(...(await Promise.all(slice.map((entry) => this.#replayOne(entry)))));
+      // A store that is away refuses at once, and a long backlog would then keep live requests waiting.
+      await nextTurn();
     }
     const count = results.filter(Boolean).length;
     if (count > 0) this.observer.noticed({ type: "replayed", count });

@@ -8,6 +8,7 @@ import { StoreError } from "./store/store.ts";
 import type { Vault } from "./vault.ts";
 
 const PROGRAM = programKey("identity");
+const SHARDS_AT_ONCE = 16;
 const ACCOUNTS_AT_ONCE = 50;
 const COUNTERS_AT_ONCE = 200;
 
@@ -75,19 +76,12 @@ export class Upkeep {
 
   /** Releases every hold that is due. Returns how many. */
   async expireHolds(): Promise<number> {
-    const { lanes, clock } = this.vault;
-    const dueIn = (tag: string): Promise<string[]> =>
-      lanes.range(dueKey(tag), { before: sortableTime(clock() + 1), limit: ACCOUNTS_AT_ONCE }).catch(() => []);
     let total = 0;
-    // One shard at a time: 128 calls at once would hold up the decisions behind them.
-    for (const tag of SHARD_TAGS) {
-      if (this.isStopped || !lanes.store.isAvailable(tag)) continue;
-      for (let due = await dueIn(tag); due.length > 0 && !this.isStopped; due = await dueIn(tag)) {
-        const counts = await Promise.all(due.map((entry) => this.#expireFor(tag, entry)));
-        const count = counts.reduce((sum, released) => sum + released, 0);
-        if (count > 0) this.observer.noticed({ type: "holds_expired", count });
-        total += count;
-      }
+    // A few shards at a time: 128 calls at once would hold up the decisions behind them.
+    for (let from = 0; from < SHARD_TAGS.length; from += SHARDS_AT_ONCE) {
+      const tags = SHARD_TAGS.slice(from, from + SHARDS_AT_ONCE);
+      const due = await Promise.all(tags.map((tag) => this.#dueIn(tag)));
+      for (const [at, tag] of tags.entries()) total += await this.#expireIn(tag, due[at] ?? []);
     }
     return total;
   }
@@ -99,6 +93,23 @@ export class Upkeep {
     await Promise.all(
       SHARD_TAGS.map((tag) => lanes.store.commit({ writes: [{ op: "trim", key: logKey(tag), value }] })),
     );
+  }
+
+  async #dueIn(tag: string): Promise<string[]> {
+    const { lanes, clock } = this.vault;
+    if (this.isStopped || !lanes.store.isAvailable(tag)) return [];
+    return lanes.range(dueKey(tag), { before: sortableTime(clock() + 1), limit: ACCOUNTS_AT_ONCE }).catch(() => []);
+  }
+
+  async #expireIn(tag: string, first: string[]): Promise<number> {
+    let total = 0;
+    for (let due = first; due.length > 0 && !this.isStopped; due = await this.#dueIn(tag)) {
+      const counts = await Promise.all(due.map((entry) => this.#expireFor(tag, entry)));
+      const count = counts.reduce((sum, released) => sum + released, 0);
+      if (count > 0) this.observer.noticed({ type: "holds_expired", count });
+      total += count;
+    }
+    return total;
   }
 
   #expireFor(tag: string, entry: string): Promise<number> {

@@ -1,7 +1,6 @@
 import type { Socket } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import { AbstractConnector, Cluster, Redis, type RedisOptions } from "ioredis";
-import { COMMIT_SCRIPT } from "./redis-script.ts";
 import { StoreError } from "./store.ts";
 
 export interface Address {
@@ -61,20 +60,12 @@ Object.defineProperty(AbstractConnector.prototype, "stream", {
   },
 });
 
-const scripts = { tollgateCommit: { lua: COMMIT_SCRIPT } };
-
-/** A connection made here, or one of a cluster's own. */
-export interface Scripted {
-  tollgateCommit(args: string[]): Promise<number[]>;
-}
-
 export function connect(target: RedisTarget): Redis | Cluster {
   const { url, sentinels, cluster, tls } = target;
   const credentials = definedOf({ username: target.username, password: target.password, tls });
   if (cluster) {
     return new Cluster(cluster, {
-      scripts,
-      redisOptions: { ...FAIL_FAST, ...credentials, scripts },
+      redisOptions: { ...FAIL_FAST, ...credentials },
       // Without it, a node that is still connecting refuses calls, and nodes connect on first use. A node's queue
       // ends with its connection, and the store sends nothing while the cluster as a whole is away.
       enableOfflineQueue: true,
@@ -94,7 +85,6 @@ export function connect(target: RedisTarget): Redis | Cluster {
     ...FAIL_FAST,
     ...credentials,
     ...definedOf({ db: target.db }),
-    scripts,
     enableOfflineQueue: false,
     retryStrategy: reconnectInMs,
     // A demoted primary keeps its sockets open. Connecting again finds the new one.

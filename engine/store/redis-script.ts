@@ -1,65 +1,87 @@
-import { type Commit, type CommitResult, STAMP_LENGTH } from "./store.ts";
+import { createHash } from "node:crypto";
+import type { Cluster, Redis } from "ioredis";
+import { messageOf } from "../../formats/input-error.ts";
+import { callLong } from "./redis-command.ts";
+import { STREAM, streamIdOf } from "./redis-log.ts";
+import { type Commit, type CommitResult, isLog, STAMP_LENGTH, type Write } from "./store.ts";
 
 /**
  * Applies any number of commits, each on its own terms. It returns the server's time, then a result for each.
  *
- * Everything but the keys travels as one argument of NUL-ended fields, because an argument costs both ends more
- * than its bytes do. A commit is `stamp, notAfter, verbs`, and takes its guard's key from KEYS. Each letter of
- * `verbs` is one write, which takes a key and a value; an upper-case letter takes a time to live too.
+ * A commit takes its guard's key from KEYS, and `stamp, notAfter, verbs` from ARGV. Then each letter of `verbs` is one
+ * step, which takes a key and a value.
  */
-export const COMMIT_SCRIPT: string = `
-local call, find, sub, fields, at = redis.call, string.find, string.sub, ARGV[1], 1
-local function field()
-  local from = at
-  at = find(fields, '\\0', from, true) + 1
-  return sub(fields, from, at - 2)
-end
+const SCRIPT = `
+local call, sub, KEYS, ARGV = redis.call, string.sub, KEYS, ARGV
 local time = call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
-local results, k = { now }, 1
-while at <= #fields do
-  local stamp, notAfter, verbs, result = field(), field(), field(), 0
+local results, k, a = { now }, 1, 1
+while k <= #KEYS do
+  local stamp, notAfter, verbs, result = ARGV[a], ARGV[a + 1], ARGV[a + 2], 0
   if notAfter ~= '' and now > tonumber(notAfter) then result = 2
-  elseif stamp ~= '*' and call('GETRANGE', KEYS[k], '0', '${STAMP_LENGTH - 1}') ~= stamp then result = 1 end
-  for n = 1, #verbs do
-    local verb, key, value = sub(verbs, n, n), KEYS[k + n], field()
-    local ttl = (verb == 'P' or verb == 'A') and field()
-    if result ~= 0 then -- its fields are passed over
-    elseif verb == 'p' then call('SET', key, value)
+  elseif stamp ~= '*' and call('GETRANGE', KEYS[k], '0', '${STAMP_LENGTH - 1}') ~= stamp then result = 1
+  else for n = 1, #verbs do
+    local verb, key, value = sub(verbs, n, n), KEYS[k + n], ARGV[a + 2 + n]
+    if verb == 'p' then call('SET', key, value)
     elseif verb == 'a' then call('ZADD', key, '0', value)
-    elseif verb == 'P' then call('SET', key, value, 'PX', ttl)
-    elseif verb == 'A' then call('ZADD', key, '0', value) call('PEXPIRE', key, ttl)
+    elseif verb == 'A' then -- an entry's id; the step after it has the sorted set and the member
+      local member = ARGV[a + 3 + n]
+      if redis.pcall('XADD', key, value, '', member).err then call('ZADD', KEYS[k + n + 1], '0', member) end
+    elseif verb == 'e' then call('PEXPIRE', key, value)
     elseif verb == 'r' then call('ZREM', key, value)
+    elseif verb == 'R' then call('XDEL', key, value)
     elseif verb == 't' then call('ZREMRANGEBYLEX', key, '-', '(' .. value)
+    elseif verb == 'T' then call('XTRIM', key, 'MINID', value)
     elseif verb == 'd' then call('DEL', key) end
-  end
-  k = k + #verbs + 1
+  end end
+  k, a = k + 1 + #verbs, a + 3 + #verbs
   results[#results + 1] = result
 end
 return results`;
 
-export const COMMIT_RESULTS: readonly CommitResult[] = ["committed", "conflict", "late"];
+const SCRIPT_SHA = createHash("sha1").update(SCRIPT).digest("hex");
+const RESULTS: readonly CommitResult[] = ["committed", "conflict", "late"];
+const VERBS: Readonly<Record<Write["op"], string>> = { put: "p", add: "a", remove: "r", trim: "t", delete: "d" };
 
-/**
- * The script's arguments, beginning with the number of keys.
- * @param clockOffsetMs turns `performance.now()` into the server's time; unknown before its first reply
- */
-export function scriptArguments(commits: readonly Commit[], prefix: string, clockOffsetMs?: number): string[] {
-  const args = [""];
-  const fields: (string | number)[] = [];
+/** @param clockOffsetMs turns `performance.now()` into the server's time; unknown before its first reply */
+export async function runCommits(
+  client: Redis | Cluster,
+  commits: readonly Commit[],
+  prefix: string,
+  clockOffsetMs?: number,
+): Promise<{ serverMs: number; results: CommitResult[] }> {
+  const args = argumentsFor(commits, prefix, clockOffsetMs);
+  const [serverMs = 0, ...codes] = await callLong<number[]>(client, "evalsha", args).catch((error: unknown) => {
+    if (!messageOf(error).startsWith("NOSCRIPT")) throw error;
+    return callLong<number[]>(client, "eval", args.with(0, SCRIPT));
+  });
+  return { serverMs, results: codes.map((code) => RESULTS[code] as CommitResult) };
+}
+
+function argumentsFor(commits: readonly Commit[], prefix: string, clockOffsetMs?: number): string[] {
+  const keys: string[] = [];
+  const values: string[] = [];
+  let verbs = "";
+  const step = (verb: string, key: string, value: string): void => {
+    verbs += verb;
+    keys.push(prefix + key);
+    values.push(value);
+  };
+
   for (const { guard, writes, notAfterMs } of commits) {
     const isFenced = notAfterMs !== undefined && clockOffsetMs !== undefined;
-    args.push(prefix + (guard?.key ?? writes[0]?.key));
-    const verbsAt = fields.push(guard?.stamp ?? "*", isFenced ? Math.ceil(notAfterMs + clockOffsetMs) : "", "") - 1;
+    keys.push(prefix + (guard?.key ?? writes[0]?.key));
+    const verbsAt =
+      values.push(guard?.stamp ?? "*", isFenced ? String(Math.ceil(notAfterMs + clockOffsetMs)) : "", "") - 1;
     for (const write of writes) {
-      const ttlMs = write.op === "put" || write.op === "add" ? write.ttlMs : undefined;
-      args.push(prefix + write.key);
-      fields.push(write.op === "delete" ? "" : write.value);
-      if (ttlMs !== undefined) fields.push(ttlMs);
-      fields[verbsAt] += ttlMs === undefined ? write.op.charAt(0) : write.op === "put" ? "P" : "A";
+      const { op, key } = write;
+      const value = op === "delete" ? "" : write.value;
+      const streamId = isLog(key) ? streamIdOf(value) : undefined;
+      if (streamId !== undefined) step(VERBS[op].toUpperCase(), key + STREAM, streamId);
+      step(streamId !== undefined && op === "add" ? "-" : VERBS[op], key, value);
+      if ((op === "put" || op === "add") && write.ttlMs !== undefined) step("e", key, String(write.ttlMs));
     }
+    [values[verbsAt], verbs] = [verbs, ""];
   }
-  args[0] = String(args.length - 1);
-  args.push(`${fields.join("\0")}\0`);
-  return args;
+  return [SCRIPT_SHA, String(keys.length)].concat(keys, values);
 }

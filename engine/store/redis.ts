@@ -4,17 +4,21 @@ import { Cluster, type Redis } from "ioredis";
 import { messageOf } from "../../formats/input-error.ts";
 import { Batcher } from "./batcher.ts";
 import { Breaker, KeysUnavailable } from "./breaker.ts";
-import {
-  connect,
-  durabilityWarnings,
-  nodeAt,
-  primariesOf,
-  type RedisTarget,
-  type Scripted,
-} from "./redis-connection.ts";
+import { callLong } from "./redis-command.ts";
+import { connect, durabilityWarnings, nodeAt, primariesOf, type RedisTarget } from "./redis-connection.ts";
 import { dumpNode } from "./redis-dump.ts";
-import { COMMIT_RESULTS, scriptArguments } from "./redis-script.ts";
-import { type Commit, type CommitResult, type Range, type Store, StoreError, tagOfKey, type Write } from "./store.ts";
+import { rangeOfLog } from "./redis-log.ts";
+import { runCommits } from "./redis-script.ts";
+import {
+  type Commit,
+  type CommitResult,
+  isLog,
+  type Range,
+  type Store,
+  StoreError,
+  tagOfKey,
+  type Write,
+} from "./store.ts";
 
 export const DEFAULT_PREFIX = "tollgate:";
 export const DEFAULT_STALL_MS = 500;
@@ -88,13 +92,14 @@ export class RedisStore implements Store {
     return this.#client.isCluster ? this.#readBySlot(keys) : this.#reads.add("", keys);
   }
 
-  range(key: string, { after, before, limit, reverse }: Range): Promise<string[]> {
+  range(key: string, range: Range): Promise<string[]> {
+    const { after, before, limit, reverse } = range;
     const [low, high] = [after === undefined ? "-" : `(${after}`, before === undefined ? "+" : `(${before}`];
-    return this.#call(key, () =>
+    const ofSet = (): Promise<string[]> =>
       reverse
         ? this.#client.zrevrangebylex(this.#prefix + key, high, low, "LIMIT", 0, limit)
-        : this.#client.zrangebylex(this.#prefix + key, low, high, "LIMIT", 0, limit),
-    );
+        : this.#client.zrangebylex(this.#prefix + key, low, high, "LIMIT", 0, limit);
+    return this.#call(key, isLog(key) ? () => rangeOfLog(this.#client, this.#prefix + key, range, ofSet) : ofSet);
   }
 
   commit(commit: Commit): Promise<CommitResult> {
@@ -184,7 +189,7 @@ export class RedisStore implements Store {
     const keys: string[] = [];
     for (const list of lists) for (const key of list) keys.push(this.#prefix + key);
     const startedMs = performance.now();
-    const values = await this.#call(lists[0]?.[0] ?? "", () => this.#client.mget(keys));
+    const values = await this.#call(lists[0]?.[0] ?? "", () => callLong<(string | null)[]>(this.#client, "mget", keys));
     this.options.onLatency?.("read", (performance.now() - startedMs) / 1000);
     let at = 0;
     return lists.map((list) => list.map(() => values[at++] ?? undefined));
@@ -199,9 +204,8 @@ export class RedisStore implements Store {
     const server = this.#serverOf(keyOf(commits[0]));
     // WAIT speaks only for its own connection, so the script must not be redirected to another.
     const node = waitForReplicas ? this.#connectionTo(server) : undefined;
-    const args = scriptArguments(commits, this.#prefix, server.clockOffsetMs);
     const startedMs = performance.now();
-    const [serverMs = 0, ...results] = await ((node ?? this.#client) as unknown as Scripted).tollgateCommit(args);
+    const { serverMs, results } = await runCommits(node ?? this.#client, commits, this.#prefix, server.clockOffsetMs);
     noteClock(server, serverMs, startedMs);
     if (node && waitForReplicas) {
       const acknowledged = await this.#waits.add(server.address, node);
@@ -210,7 +214,7 @@ export class RedisStore implements Store {
         throw new StoreError(`${acknowledged} of ${waitForReplicas} replicas acknowledged a write`);
     }
     onLatency?.("commit", (performance.now() - startedMs) / 1000);
-    return results.map((result) => COMMIT_RESULTS[result] as CommitResult);
+    return results;
   }
 
   /** WAIT blocks its connection and covers every write before it, so the commits of a cluster's many slots share one. */

@@ -29,6 +29,14 @@ export interface Store {
  */
 export const PAYLOAD = "\t";
 
+/**
+ * A log is the index whose key is a tag and `log`. Its members are named by decision ids, mostly come in order and have
+ * no time to live. The bounds of its ranges and trims are such ids, their beginnings, or an id and `~`.
+ */
+export function isLog(key: string): boolean {
+  return key.endsWith("}log") && key.indexOf("}") === key.length - 4;
+}
+
 /** How much of a value's start a guard compares. */
 export const STAMP_LENGTH = 17;
 

@@ -245,6 +245,8 @@ describe("the decision log", () => {
     );
     expect(await all({ provider: "api", card: "c4" })).toEqual([made[295]?.id]);
     expect(await all({ sinceMs: NOON + 100, untilMs: NOON + 130 })).toHaveLength(30);
+    expect(await all({ untilMs: Date.UTC(9999, 0) })).toHaveLength(300);
+    await expect(engine.decisions.list({ cursor: "d_0~" })).rejects.toThrow("cursor: expected");
     expect(await engine.decisions.get(made[7]?.id ?? "")).toEqual(made[7]);
   });
 });
