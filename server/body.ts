@@ -21,6 +21,13 @@ export function headerOf(source: Source, name: string): string | undefined {
   return incoming ? incoming.headers[name]?.toString() : (source as Context).req.header(name);
 }
 
+/** The raw body, if all of it is here and nothing has read from it. Taking it so costs less than listening for it. */
+export function arrivedBody(source: Source, maxBytes: number): Buffer | undefined {
+  const incoming = incomingOf(source);
+  if (!incoming?.complete || incoming.readableDidRead || incoming.readableLength > maxBytes) return undefined;
+  return (incoming.read() as Buffer | null) ?? Buffer.alloc(0);
+}
+
 /** The raw body, or undefined as soon as it is known to be larger than `maxBytes`. */
 export function readBody(source: Source, maxBytes: number): Promise<Buffer | undefined> {
   if (source instanceof IncomingMessage) return readIncoming(source, maxBytes);
@@ -35,6 +42,8 @@ function readIncoming(incoming: IncomingMessage, maxBytes: number): Promise<Buff
   if (Number(incoming.headers["content-length"]) > maxBytes) return Promise.resolve(undefined);
 
   return new Promise((resolve, reject) => {
+    const fail = (): void => reject(new InputError("the connection closed before the body was complete"));
+    if (incoming.destroyed) return fail();
     const chunks: Buffer[] = [];
     let bytes = 0;
     incoming.on("data", (chunk: Buffer) => {
@@ -43,7 +52,7 @@ function readIncoming(incoming: IncomingMessage, maxBytes: number): Promise<Buff
       else chunks.push(chunk);
     });
     incoming.on("end", () => resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks)));
-    incoming.on("error", () => reject(new InputError("the connection closed before the body was complete")));
+    incoming.on("error", fail);
   });
 }
 

@@ -1,6 +1,6 @@
 import type { TLSSocket } from "node:tls";
 import type { Inbound, Route } from "../adapters/adapter.ts";
-import { headerOf, incomingOf, readBody, type Source } from "./body.ts";
+import { arrivedBody, headerOf, incomingOf, readBody, type Source } from "./body.ts";
 import type { REJECTIONS } from "./metrics.ts";
 import type { Services } from "./services.ts";
 
@@ -18,10 +18,14 @@ export async function admit(
   maxBytes: number,
   { config, engine, tarpit, turnstile }: Services,
 ): Promise<Admitted | "too_large" | "unauthenticated"> {
-  const body = await readBody(source, maxBytes);
-  if (!body) return "too_large";
-  const turn = turnstile.enter();
-  const waitedMs = turn ? await timed(turn) : 0;
+  // Most bodies have arrived by the time their turn comes. One that has not must wait for another.
+  let waitedMs = await turnstile.enter();
+  let body = arrivedBody(source, maxBytes);
+  if (!body) {
+    body = await readBody(source, maxBytes);
+    if (!body) return "too_large";
+    waitedMs += await turnstile.enter();
+  }
   const isCertified = (incomingOf(source)?.socket as TLSSocket | undefined)?.authorized === true;
   const inbound: Admitted = {
     waitedMs,
@@ -38,12 +42,6 @@ export async function admit(
   }
   await tarpit.hold();
   return "unauthenticated";
-}
-
-async function timed(wait: Promise<void>): Promise<number> {
-  const startedMs = performance.now();
-  await wait;
-  return performance.now() - startedMs;
 }
 
 export function noteRejection(

@@ -4,28 +4,35 @@ import { FREE_REFUSALS_PER_SECOND, Tarpit } from "../../server/tarpit.ts";
 import { REQUESTS_PER_TURN, REQUESTS_WHILE_ACCEPTING, Turnstile } from "../../server/turnstile.ts";
 import { engineWith, requestOf } from "../support/engine.ts";
 
-test("the turnstile lets a turn's worth through at once, and the rest in order", async () => {
+test("the turnstile begins requests together when their turn ends, a turn's worth at a time and in order", async () => {
   const turnstile = new Turnstile();
   const begun: number[] = [];
-  const arrive = (n: number) => turnstile.enter()?.then(() => begun.push(n)) ?? begun.push(n);
-  const first = Array.from({ length: 3 * REQUESTS_PER_TURN }, (_, n) => arrive(n));
-  expect(begun).toHaveLength(REQUESTS_PER_TURN);
+  const arrive = (n: number) => turnstile.enter().then(() => begun.push(n));
+  const first = Array.from({ length: 2 * REQUESTS_PER_TURN }, (_, n) => arrive(n));
+  await Promise.resolve();
+  expect(begun).toHaveLength(0);
   await nextTurn();
-  expect(begun).toHaveLength(2 * REQUESTS_PER_TURN);
-  await Promise.all([...first, arrive(3 * REQUESTS_PER_TURN)]);
-  expect(begun).toEqual([...Array(3 * REQUESTS_PER_TURN + 1).keys()]);
-  await nextTurn().then(() => nextTurn());
-  expect(turnstile.enter()).toBeUndefined();
+  expect(begun).toHaveLength(REQUESTS_PER_TURN);
+  await Promise.all([...first, arrive(2 * REQUESTS_PER_TURN)]);
+  expect(begun).toEqual([...Array(2 * REQUESTS_PER_TURN + 1).keys()]);
 });
 
-test("the turn after a new connection is brief, and nobody jumps the queue in it", async () => {
+test("the turnstile says how long a request waited", async () => {
+  const waiting = new Turnstile().enter();
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+  expect(await waiting).toBeGreaterThan(15);
+});
+
+test.each([
+  [REQUESTS_PER_TURN, REQUESTS_PER_TURN],
+  [REQUESTS_PER_TURN + 1, REQUESTS_WHILE_ACCEPTING],
+])("after a new connection, with %i requests waiting, %i begin", async (length, expected) => {
   const turnstile = new Turnstile();
   let begun = 0;
-  const all = Array.from({ length: 2 * REQUESTS_PER_TURN }, () => turnstile.enter()?.then(() => begun++));
+  const all = Array.from({ length }, () => turnstile.enter().then(() => begun++));
   turnstile.noteConnection();
   await nextTurn();
-  expect(begun).toBe(REQUESTS_WHILE_ACCEPTING);
-  expect(turnstile.enter()).toBeDefined();
+  expect(begun).toBe(expected);
   await Promise.all(all);
 });
 

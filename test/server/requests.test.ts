@@ -1,13 +1,17 @@
 import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { closeSync, constants, openSync, readFileSync, renameSync } from "node:fs";
-import { connect } from "node:net";
+import { IncomingMessage } from "node:http";
+import { connect, Socket } from "node:net";
 import { dirname, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { Hono } from "hono";
 import { expect, onTestFinished, test, vi } from "vitest";
+import type { MansarConfig } from "../../adapters/mansar/config.ts";
 import { sign } from "../../adapters/mansar/signature.ts";
 import { simulator } from "../../adapters/mansar/simulator.ts";
 import { sampleOf } from "../../adapters/sample.ts";
+import { readBody } from "../../server/body.ts";
 import { folderWith } from "../support/files.ts";
 import { describeWith } from "../support/programs.ts";
 import { startServer } from "../support/server.ts";
@@ -63,6 +67,30 @@ test("a client that stops in its headers or its body is cut off", async () => {
   const start = `POST ${PATH} HTTP/1.1\r\nhost: x\r\n`;
   const replies = await Promise.all([exchange(url, start), exchange(url, `${start}content-length: 10\r\n\r\n{`)]);
   expect(replies).toEqual([expect.stringMatching(/^HTTP\/1.1 408/), expect.stringMatching(/^HTTP\/1.1 408/)]);
+});
+
+test.each([
+  ["with its headers", 0, 0],
+  ["in pieces, after its turn has come", 100, 0],
+  ["larger than a socket's buffer", 0, 100_000],
+])("a body is read whole when it arrives %s", async (_, pauseMs, padding) => {
+  const { url } = await startServer({ config: configWith() });
+  const body = (await simulator.compose({ secret: [SECRET] } as MansarConfig, sampleOf({}))).body + " ".repeat(padding);
+  const head = `POST ${PATH} HTTP/1.1\r\nhost: x\r\nx-mansar-signature: ${sign(SECRET, body)}\r\ncontent-length: ${body.length}`;
+  const text = `${head}\r\n\r\n${body}`;
+  const socket = connect(Number(new URL(url).port), "127.0.0.1");
+  for (const piece of pauseMs ? [text.slice(0, -200), text.slice(-200, -100), text.slice(-100)] : [text]) {
+    socket.write(piece);
+    await sleep(pauseMs);
+  }
+  expect(String((await once(socket, "data"))[0])).toContain("approveAuthorizationRequest");
+  socket.destroy();
+});
+
+test("a request whose connection closed while it queued is given up", async () => {
+  const incoming = new IncomingMessage(new Socket()).destroy();
+  await once(incoming, "close");
+  await expect(readBody(incoming, 100)).rejects.toThrow("the connection closed");
 });
 
 test("a signed body that is not JSON, or nests too deep, is declined in the provider's format and logged without its contents", async () => {
