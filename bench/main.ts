@@ -8,7 +8,7 @@ import { redisMemory, soak } from "./sections/memory.ts";
 import { overload } from "./sections/overload.ts";
 
 const SHORT: Mode = { rounds: 3, requests: 20_000, steadySeconds: 4 };
-const FULL: Mode = { rounds: 5, requests: 40_000, steadySeconds: 10 };
+const FULL: Mode = { rounds: 11, requests: 20_000, steadySeconds: 10 };
 
 const SECTIONS: Readonly<Record<string, Section>> = {
   alternatives: (mode) => alternatives(mode, options.chart),
@@ -27,7 +27,7 @@ const SECTIONS: Readonly<Record<string, Section>> = {
 
 const options: { full?: boolean; only?: string[]; chart?: string; strict?: boolean } = new Command("npm run bench --")
   .description("Measures Tollgate on servers that it starts on loopback. Any wrong answer or fallback fails it.")
-  .option("--full", "more and longer rounds, and every section: about 40 minutes")
+  .option("--full", "more rounds, and every section: about 40 minutes")
   .addOption(new Option("--only <section...>", "run just these").choices(Object.keys(SECTIONS)))
   .option("--chart <file>", "draw CPU per decision as an SVG")
   .option("--strict", "also fail if a target is missed")

@@ -18,8 +18,23 @@ export type Section = (mode: Mode) => Promise<Finding[]>;
 
 export const whole = (value: number): string => Math.round(value).toLocaleString("en-US");
 
-export function atMost(measure: string, ratio: number, limit: number): Finding {
-  return { measure, target: `at most ${limit}×`, result: `${ratio.toFixed(2)}×`, isMet: ratio <= limit };
+/** The ratio of two medians, which is what a target judges, and how far single rounds stray from it. */
+export interface Ratio {
+  ofMedians: number;
+  lowest: number;
+  highest: number;
+}
+
+function describe({ ofMedians, lowest, highest }: Ratio): string {
+  return `${ofMedians.toFixed(2)}× (${lowest.toFixed(2)} to ${highest.toFixed(2)})`;
+}
+
+export function atMost(measure: string, ratio: Ratio, limit: number): Finding {
+  return { measure, target: `at most ${limit}×`, result: describe(ratio), isMet: ratio.ofMedians <= limit };
+}
+
+export function atLeast(measure: string, ratio: Ratio, limit: number): Finding {
+  return { measure, target: `at least ${limit}×`, result: describe(ratio), isMet: ratio.ofMedians >= limit };
 }
 
 /** Prints a Markdown table, aligned so that it also reads in a terminal. */

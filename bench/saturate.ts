@@ -1,5 +1,6 @@
 import autocannon from "autocannon";
 import type { Contestant } from "./contestant.ts";
+import type { Ratio } from "./report.ts";
 import type { Prepared } from "./workload.ts";
 
 export const CONNECTIONS = 64;
@@ -100,16 +101,29 @@ export function medianOf<Result extends object>(rounds: readonly Result[]): Resu
   ) as Result;
 }
 
+/** Each field's median, and the rounds behind it. */
+export type Measured<Result> = Result & { rounds: readonly Result[] };
+
 /** Measures each contestant in turn, round after round, so that a slow spell of the machine falls on all alike. */
 export async function inTurns<Result extends object>(
   contestants: readonly Contestant[],
   rounds: number,
   measure: (contestant: Contestant) => Promise<Result>,
-): Promise<Result[]> {
+): Promise<Measured<Result>[]> {
   const results = contestants.map((): Result[] => []);
   for (let round = 1; round <= rounds; round++) {
     console.error(`  round ${round} of ${rounds}`);
     for (const [at, contestant] of contestants.entries()) results[at]?.push(await measure(contestant));
   }
-  return results.map(medianOf);
+  return results.map((own) => ({ ...medianOf(own), rounds: own }));
+}
+
+/** One contestant's figure against another's. */
+export function ratioOf<Field extends string>(
+  field: Field,
+  one: Measured<Record<Field, number>>,
+  other: Measured<Record<Field, number>>,
+): Ratio {
+  const byRound = one.rounds.map((round, at) => round[field] / (other.rounds[at]?.[field] ?? Number.NaN));
+  return { ofMedians: one[field] / other[field], lowest: Math.min(...byRound), highest: Math.max(...byRound) };
 }

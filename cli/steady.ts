@@ -7,6 +7,8 @@ import { connect, type Socket } from "node:net";
 import { type ConnectionOptions, connect as connectTls } from "node:tls";
 import type { Outbound } from "../adapters/adapter.ts";
 
+/** A connection is open for us before the server has accepted it, and that wait is no part of a steady load. */
+const ACCEPT_WAIT_MS = 250;
 const LAST_REPLY_WAIT_MS = 10_000;
 
 export interface Reply {
@@ -75,7 +77,7 @@ export async function steadily(load: SteadyLoad): Promise<{ dropped: number; una
     );
   }
   const idle: ((n: number) => void)[] = [];
-  const startMs = performance.now() + 10;
+  const startMs = performance.now() + ACCEPT_WAIT_MS;
   const dueMs = (n: number): number => startMs + (n * 1000) / load.perSecond;
   let [next, answered, dropped] = [0, 0, 0];
 

@@ -2,10 +2,10 @@
 import { writeFileSync } from "node:fs";
 import { chartOf } from "../chart.ts";
 import { type Contestant, startRival, startTollgate, TEN_THOUSAND } from "../contestant.ts";
-import { atMost, type Finding, type Mode, printTable, using, whole } from "../report.ts";
-import { inTurns, type Saturation, saturate } from "../saturate.ts";
+import { atLeast, atMost, type Finding, type Mode, printTable, using, whole } from "../report.ts";
+import { inTurns, type Measured, ratioOf, type Saturation, saturate } from "../saturate.ts";
 
-type Row = Saturation & { name: string };
+type Row = Measured<Saturation> & { name: string };
 
 /** A slow contestant gets fewer requests, so that it takes about as long as the others. */
 const SHARES: Readonly<Record<string, number>> = { "zen-engine stack": 0.5, "json-rules-engine stack": 0.25 };
@@ -51,10 +51,10 @@ export async function alternatives(mode: Mode, chartFile?: string): Promise<Find
   if (chartFile !== undefined) writeFileSync(chartFile, chartOf(rows));
   const [floor, tollgate, , zen, jsonRules] = rows;
   return [
-    atMost("CPU per decision against the floor", tollgate.cpuMicros / floor.cpuMicros, 1.8),
-    atLeastHalf("Throughput against the floor", tollgate.perSecond / floor.perSecond),
-    atMost("CPU against the zen-engine stack", tollgate.cpuMicros / zen.cpuMicros, 0.4),
-    atMost("CPU against the json-rules-engine stack", tollgate.cpuMicros / jsonRules.cpuMicros, 0.2),
+    atMost("CPU per decision against the floor", ratioOf("cpuMicros", tollgate, floor), 1.8),
+    atLeast("Throughput against the floor", ratioOf("perSecond", tollgate, floor), 0.5),
+    atMost("CPU against the zen-engine stack", ratioOf("cpuMicros", tollgate, zen), 0.4),
+    atMost("CPU against the json-rules-engine stack", ratioOf("cpuMicros", tollgate, jsonRules), 0.2),
   ];
 }
 
@@ -68,8 +68,8 @@ export async function rules(mode: Mode): Promise<Finding[]> {
     mode,
   );
   return [
-    atMost("CPU with 10,000 merchant and MCC rules, against 50", many.cpuMicros / fifty.cpuMicros, 1.3),
-    atMost("CPU with a 100,000-entry list, against 50 rules", list.cpuMicros / fifty.cpuMicros, 1.3),
+    atMost("CPU with 10,000 merchant and MCC rules, against 50", ratioOf("cpuMicros", many, fifty), 1.3),
+    atMost("CPU with a 100,000-entry list, against 50 rules", ratioOf("cpuMicros", list, fifty), 1.3),
   ];
 }
 
@@ -78,7 +78,7 @@ export async function cards(mode: Mode): Promise<Finding[]> {
     [() => startTollgate("10,000 cards"), () => startTollgate("1,000,000 cards", { population: { cards: 1_000_000 } })],
     mode,
   );
-  return [atMost("CPU with 1,000,000 cards, against 10,000", many.cpuMicros / few.cpuMicros, 1.2)];
+  return [atMost("CPU with 1,000,000 cards, against 10,000", ratioOf("cpuMicros", many, few), 1.2)];
 }
 
 export async function accounts(mode: Mode): Promise<Finding[]> {
@@ -100,12 +100,13 @@ export async function accounts(mode: Mode): Promise<Finding[]> {
   return [
     atMost(
       "CPU on an account with 10,000 cards and 100,000 holds, against a new one",
-      laden.cpuMicros / fresh.cpuMicros,
+      ratioOf("cpuMicros", laden, fresh),
       1.3,
     ),
-    atLeastHalf(
+    atLeast(
       "Throughput on one account over two instances, against spread traffic",
-      hot.perSecond / spread.perSecond,
+      ratioOf("perSecond", hot, spread),
+      0.5,
     ),
   ];
 }
@@ -114,8 +115,4 @@ export async function accounts(mode: Mode): Promise<Finding[]> {
 export async function cluster(mode: Mode): Promise<Finding[]> {
   await race([() => startTollgate("One Redis"), () => startTollgate("A cluster of three", { store: "cluster" })], mode);
   return [];
-}
-
-function atLeastHalf(measure: string, ratio: number): Finding {
-  return { measure, target: "at least 0.5×", result: `${ratio.toFixed(2)}×`, isMet: ratio >= 0.5 };
 }

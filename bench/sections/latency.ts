@@ -8,7 +8,7 @@ import { sampleOf } from "../../adapters/sample.ts";
 import { type Percentiles, percentilesOf, steadily, wireOf } from "../../cli/steady.ts";
 import { ADMIN_TOKEN, type Contestant, startRival, startTollgate } from "../contestant.ts";
 import { atMost, type Finding, type Mode, printTable, using } from "../report.ts";
-import { faultIn, inTurns, saturate } from "../saturate.ts";
+import { faultIn, inTurns, type Measured, ratioOf, saturate } from "../saturate.ts";
 import { type Prepared, SECRET } from "../workload.ts";
 
 export const STEADY_PER_SECOND = 2000;
@@ -67,14 +67,14 @@ export function latency({ rounds, requests, steadySeconds }: Mode): Promise<Find
   return using([() => startRival("Floor", "floor"), () => startTollgate("Tollgate on Redis")], async (contestants) => {
     for (const contestant of contestants) await saturate(contestant, requests).then(() => atSteadyRate(contestant, 2));
     const [floor, tollgate] = (await inTurns(contestants, rounds, (one) => atSteadyRate(one, steadySeconds))) as [
-      Percentiles,
-      Percentiles,
+      Measured<Percentiles>,
+      Measured<Percentiles>,
     ];
     print([
       ["Floor", floor],
       ["Tollgate on Redis", tollgate],
     ]);
-    return [atMost("p99 at a steady 2,000 requests/s, against the floor's", tollgate.p99Ms / floor.p99Ms, 2)];
+    return [atMost("p99 at a steady 2,000 requests/s, against the floor's", ratioOf("p99Ms", tollgate, floor), 2)];
   });
 }
 
