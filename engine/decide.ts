@@ -88,22 +88,23 @@ function recall(books: Books, request: DecisionRequest, { transaction, entry }: 
 }
 
 /** What a provider is told of a decision, and the rules behind it. */
-export type Gist = Pick<
-  Decision,
-  | "id"
-  | "time"
-  | "outcome"
-  | "reason"
-  | "approved_minor"
-  | "fallback"
-  | "account"
-  | "funding_account"
-  | "return_code"
-  | "available_minor"
-  | "balance_minor"
-  | "rules"
-  | "rules_version"
->;
+export const GIST_FIELDS = [
+  "id",
+  "time",
+  "outcome",
+  "reason",
+  "approved_minor",
+  "fallback",
+  "account",
+  "funding_account",
+  "return_code",
+  "available_minor",
+  "balance_minor",
+  "rules",
+  "rules_version",
+] as const satisfies readonly (keyof Decision)[];
+
+export type Gist = Pick<Decision, (typeof GIST_FIELDS)[number]>;
 
 /** A decision made up again from its request and its gist. */
 export function bareDecision(request: DecisionRequest, gist: Gist): Decision {

@@ -1,76 +1,71 @@
 import QuickLRU from "quick-lru";
-import { bareDecision, type Gist } from "./decide.ts";
+import { BriefMap } from "./brief-map.ts";
+import { ColdRing } from "./cold-ring.ts";
+import { bareDecision, GIST_FIELDS, type Gist } from "./decide.ts";
 import type { Answer, Contact, DecisionRequest } from "./model.ts";
 
 export const MAX_RECENT_DELIVERIES = 10_000;
 
-/** One request's answer: first while it is awaited or only in the journal, and then once the store has it. */
-export class Delivery {
-  readonly #provider: string;
-  readonly #card: string;
-  readonly #account: string | undefined;
-  /** Until the store has the answer, a redelivery is given this. */
-  unstored: Promise<Answer> | undefined;
-  /** Afterwards only the gist is kept. Holding whole answers for this long would cost more than making them. */
-  #gist: (Gist & { contact?: Contact }) | undefined;
+/** What is kept of an answer once the store has it. The gist's fields go by position. */
+type Row = [name: string, contact: Contact | null, gist: unknown[]];
 
-  constructor({ provider, card, account }: DecisionRequest, answer: Promise<Answer>) {
-    this.#provider = provider;
-    this.#card = card;
-    this.#account = account;
-    this.unstored = answer;
-  }
-
-  isOf({ provider, card, account }: DecisionRequest): boolean {
-    return provider === this.#provider && card === this.#card && account === this.#account;
-  }
-
-  noteStored({ decision, contact }: Answer): void {
-    const { id, time, outcome, reason, approved_minor, fallback, account } = decision;
-    const { funding_account, return_code, available_minor, balance_minor, rules, rules_version } = decision;
-    this.#gist = {
-      id,
-      time,
-      outcome,
-      reason,
-      approved_minor,
-      fallback,
-      account,
-      funding_account,
-      return_code,
-      available_minor,
-      balance_minor,
-      rules,
-      rules_version,
-      contact,
-    };
-    this.unstored = undefined;
-  }
-
-  /** The same answer again, for when the store cannot give it. */
-  async repeat(request: DecisionRequest): Promise<Answer> {
-    if (this.unstored) return { ...(await this.unstored), redelivered: true };
-    const { contact, ...gist } = this.#gist as Gist & { contact?: Contact };
-    return { decision: bareDecision(request, gist), redelivered: true, contact };
-  }
+/** Ids hold no control characters, so no two requests' names are alike by chance. */
+function nameOf({ provider, id, card, account = "" }: DecisionRequest): string {
+  return [provider, id, card, account].join("\n");
 }
 
 /** This instance's latest answers, so that a redelivery gets its first answer while the store cannot give it. */
 export class Deliveries {
-  readonly #recent = new QuickLRU<string, Delivery>({ maxSize: MAX_RECENT_DELIVERIES });
+  readonly #deciding = new BriefMap<Promise<Answer>>();
+  readonly #journalled = new QuickLRU<string, Answer>({ maxSize: MAX_RECENT_DELIVERIES });
+  /** Answers that the store has are needed only in stand-in, and are not indexed until then. */
+  readonly #unindexed = new ColdRing<Row>(MAX_RECENT_DELIVERIES);
+  readonly #stored = new QuickLRU<string, Row>({ maxSize: MAX_RECENT_DELIVERIES });
 
-  find(request: DecisionRequest): Delivery | undefined {
-    const delivery = this.#recent.peek(request.id);
-    return delivery?.isOf(request) ? delivery : undefined;
+  /** Calls `decide`, unless the request has an answer here that the store would not know of. */
+  async answerOnce(request: DecisionRequest, decide: () => Promise<Answer>): Promise<Answer> {
+    const name = nameOf(request);
+    const first = this.#deciding.get(name) ?? this.#journalled.peek(name);
+    if (first) return { ...(await first), redelivered: true };
+
+    const answering = decide();
+    this.#deciding.set(name, answering);
+    try {
+      const answer = await answering;
+      if (answer.decision.fallback && !answer.redelivered) this.#journalled.set(name, answer);
+      else this.#keep(name, answer);
+      return answer;
+    } finally {
+      this.#deciding.delete(name);
+    }
   }
 
-  add(request: DecisionRequest, answer: Promise<Answer>): Delivery {
-    const delivery = new Delivery(request, answer);
-    this.#recent.set(request.id, delivery);
-    return delivery;
+  noteJournalled(request: DecisionRequest, answer: Answer): void {
+    this.#journalled.set(nameOf(request), answer);
   }
 
-  forget(request: DecisionRequest): void {
-    this.#recent.delete(request.id);
+  /** The store now has the stand-in's answer, so a redelivery can go there. */
+  async noteReplayed(request: DecisionRequest): Promise<void> {
+    const name = nameOf(request);
+    // The replay can overtake the answer, which waits for the journal's disk.
+    await this.#deciding.get(name)?.catch(() => {});
+    const answer = this.#journalled.peek(name);
+    if (!answer) return;
+    this.#journalled.delete(name);
+    this.#keep(name, answer);
+  }
+
+  /** The first answer again, for when the store has it and cannot give it. */
+  recall(request: DecisionRequest): Answer | undefined {
+    for (const row of this.#unindexed.take()) this.#stored.set(row[0], row);
+    const [, contact, values] = this.#stored.peek(nameOf(request)) ?? [];
+    if (!values) return undefined;
+    const gist = Object.fromEntries(GIST_FIELDS.map((field, at) => [field, values[at] ?? undefined])) as Gist;
+    gist.reason ??= null;
+    return { decision: bareDecision(request, gist), redelivered: true, contact: contact ?? undefined };
+  }
+
+  #keep(name: string, { decision, contact }: Answer): void {
+    this.#unindexed.add([name, contact ?? null, GIST_FIELDS.map((field) => decision[field])]);
   }
 }

@@ -4,7 +4,7 @@ import { Accounts } from "./accounts.ts";
 import { applyEvent } from "./apply-event.ts";
 import { Cards } from "./cards.ts";
 import { DecisionLog } from "./decision-log.ts";
-import { Deliveries, type Delivery } from "./deliveries.ts";
+import { Deliveries } from "./deliveries.ts";
 import { Directory } from "./directory.ts";
 import { newDecisionId } from "./ids.ts";
 import { AccountKeys } from "./keys.ts";
@@ -123,10 +123,7 @@ export class Engine {
   /** Starts the background work: replaying stand-in answers, expiring holds and trimming the log. */
   start(): this {
     this.standIn.recover((request, decision) => {
-      this.#deliveries.add(
-        request,
-        Promise.resolve({ decision, redelivered: false, contact: request.contact?.defaults }),
-      );
+      this.#deliveries.noteJournalled(request, { decision, redelivered: false, contact: request.contact?.defaults });
     });
     this.upkeep.repeat("replay", 100, () => this.standIn.replay());
     this.upkeep.repeat("check-in", 500, () => Promise.all([this.upkeep.checkIn(), this.#lastKnown.catchUp()]));
@@ -163,20 +160,9 @@ export class Engine {
    */
   async decide(request: DecisionRequest, terms: Terms = DEFAULT_TERMS): Promise<Answer> {
     assertRequest(request);
-    const first = this.#deliveries.find(request);
-    if (first?.unstored) return first.repeat(request);
-
-    const answering = this.#decideOrStandIn(request, terms, first);
-    const delivery = this.#deliveries.add(request, answering);
-    try {
-      const answer = await answering;
-      if (!answer.decision.fallback || answer.redelivered) delivery.noteStored(answer);
-      if (!answer.redelivered) this.#observer.decided(answer.decision);
-      return answer;
-    } catch (error) {
-      this.#deliveries.forget(request);
-      throw error;
-    }
+    const answer = await this.#deliveries.answerOnce(request, () => this.#decideOrStandIn(request, terms));
+    if (!answer.redelivered) this.#observer.decided(answer.decision);
+    return answer;
   }
 
   /** What {@link Engine.decide} would answer, with nothing changed. It throws a `StoreError` rather than fall back. */
@@ -214,7 +200,7 @@ export class Engine {
     }
   }
 
-  async #decideOrStandIn(request: DecisionRequest, terms: Terms, first: Delivery | undefined): Promise<Answer> {
+  async #decideOrStandIn(request: DecisionRequest, terms: Terms): Promise<Answer> {
     const id = newDecisionId(this.clock());
     const startedMs = terms.arrivedMs ?? performance.now();
     try {
@@ -225,7 +211,8 @@ export class Engine {
       return answer;
     } catch (error) {
       if (error instanceof InputError) throw error;
-      if (first) return first.repeat(request);
+      const first = this.#deliveries.recall(request);
+      if (first) return first;
       const cause = causeOf(error);
       if (cause === "error") this.#observer.noticed({ type: "failed", task: "decide", error });
       const isRefused = cause === "ledger" && this.options.ledger?.onFailure === "decline";
@@ -283,12 +270,8 @@ export class Engine {
       return;
     }
     await this.#teller.reconcile(entry.request, entry.decision);
-    const delivery = this.#deliveries.find(entry.request);
     // It is not awaited here: the answer may itself be waiting for the journal.
-    delivery?.unstored?.then(
-      (answer) => delivery.noteStored(answer),
-      () => {},
-    );
+    void this.#deliveries.noteReplayed(entry.request);
   }
 }
 

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { BriefMap } from "./brief-map.ts";
 import { decodeIfStored } from "./codec.ts";
 import { type Draft, type Fetched, NotFetched, StoreDraft } from "./draft.ts";
 import { type Range, type Store, StoreError, stampOf } from "./store/store.ts";
@@ -42,7 +43,7 @@ interface Queued extends Task<unknown> {
  * If another instance committed to that head first, the batch is read and run again.
  */
 export class Lanes {
-  readonly #queues = new Map<string, Queued[]>();
+  readonly #queues = new BriefMap<Queued[]>();
 
   constructor(
     readonly store: Store,
