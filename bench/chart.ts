@@ -1,6 +1,6 @@
 export interface Bar {
   name: string;
-  serverMicros: number;
+  cpuMicros: number;
   redisMicros: number;
 }
 
@@ -9,16 +9,16 @@ const COLOURS = { server: "#2563eb", redis: "#f59e0b" };
 
 /** CPU per decision as an SVG of stacked bars. */
 export function chartOf(bars: readonly Bar[]): string {
-  const scale = (WIDTH - LEFT - RIGHT) / Math.max(...bars.map((bar) => bar.serverMicros + bar.redisMicros));
+  const scale = (WIDTH - LEFT - RIGHT) / Math.max(...bars.map((bar) => bar.cpuMicros));
   const rect = (x: number, y: number, width: number, height: number, fill: string): string =>
     `<rect x="${x.toFixed(1)}" y="${y}" width="${width.toFixed(1)}" height="${height}" fill="${fill}"/>`;
-  const rows = bars.flatMap(({ name, serverMicros, redisMicros }, row) => {
-    const [y, totalMicros] = [TOP + row * ROW, serverMicros + redisMicros];
+  const rows = bars.flatMap(({ name, cpuMicros, redisMicros }, row) => {
+    const [y, serverMicros] = [TOP + row * ROW, cpuMicros - redisMicros];
     return [
       `<text x="${LEFT - 10}" y="${y + 16}" text-anchor="end"${name.startsWith("Tollgate") ? ' font-weight="bold"' : ""}>${name}</text>`,
       rect(LEFT, y, serverMicros * scale, 22, COLOURS.server),
       rect(LEFT + serverMicros * scale, y, redisMicros * scale, 22, COLOURS.redis),
-      `<text x="${(LEFT + totalMicros * scale + 8).toFixed(1)}" y="${y + 16}">${Math.round(totalMicros)} µs</text>`,
+      `<text x="${(LEFT + cpuMicros * scale + 8).toFixed(1)}" y="${y + 16}">${Math.round(cpuMicros)} µs</text>`,
     ];
   });
   const height = TOP + bars.length * ROW + 8;

@@ -3,10 +3,11 @@ import { accountsOf } from "./directory.ts";
 import { decisionIdsFrom, isDecisionId } from "./ids.ts";
 import { AccountKeys, cardKey, logKey, SHARD_TAGS } from "./keys.ts";
 import type { Lanes } from "./lanes.ts";
-import { decisionOfLine, idOfLine, rangeOfLine } from "./log-line.ts";
+import { decisionOfLine, rangeOfLine } from "./log-line.ts";
 import type { Decision } from "./model.ts";
 import { OneAtATime } from "./one-at-a-time.ts";
 import type { CardRecord } from "./records.ts";
+import { nameOfMember } from "./store/store.ts";
 
 export const MAX_PAGE = 1000;
 
@@ -83,7 +84,7 @@ export class DecisionLog {
         if (decisions.length === limit) return { decisions, next: decisions.at(-1)?.id ?? null };
         decisions.push(decision);
       }
-      if (++scanned === MAX_SCANNED) return { decisions, next: idOfLine(line) };
+      if (++scanned === MAX_SCANNED) return { decisions, next: nameOfMember(line) };
     }
     return { decisions, next: null };
   }
@@ -107,7 +108,7 @@ export class DecisionLog {
       const lines = await this.lanes.range(stream.key, { after, before: stream.before, limit, reverse: true });
       stream.isDry = lines.length < limit;
       stream.lines = lines.reverse();
-      stream.before = idOfLine(stream.lines[0] ?? "");
+      stream.before = nameOfMember(stream.lines[0] ?? "");
     };
 
     const share = Math.ceil(wanted / streams.length) * 2 + 2;

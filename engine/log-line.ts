@@ -4,7 +4,7 @@
  */
 import { decode, encode } from "./codec.ts";
 import type { Decision } from "./model.ts";
-import { PAYLOAD, type Range } from "./store/store.ts";
+import { nameOfMember, PAYLOAD, type Range } from "./store/store.ts";
 
 const BY_POSITION = [
   "time",
@@ -47,12 +47,8 @@ export function logLineOf(decision: Decision): string {
   return decision.id + PAYLOAD + encode(values);
 }
 
-export function idOfLine(line: string): string {
-  return line.slice(0, line.indexOf(PAYLOAD));
-}
-
 export function decisionOfLine(line: string): Decision {
-  const id = idOfLine(line);
+  const id = nameOfMember(line);
   const [byName, ...values] = decode<[object, ...unknown[]]>(line.slice(id.length + 1));
   return { id, ...Object.fromEntries(BY_POSITION.map((field, at) => [field, values[at]])), ...byName } as Decision;
 }

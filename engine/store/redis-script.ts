@@ -2,14 +2,15 @@ import { createHash } from "node:crypto";
 import type { Cluster, Redis } from "ioredis";
 import { messageOf } from "../../formats/input-error.ts";
 import { callLong } from "./redis-command.ts";
-import { STREAM, streamIdOf } from "./redis-log.ts";
+import { STREAM, streamIdOf } from "./redis-index.ts";
 import { type Commit, type CommitResult, isLog, STAMP_LENGTH, type Write } from "./store.ts";
 
 /**
  * Applies any number of commits, each on its own terms. It returns the server's time, then a result for each.
  *
  * A commit takes its guard's key from KEYS, and `stamp, notAfter, verbs` from ARGV. Then each letter of `verbs` is one
- * step, which takes a key and a value.
+ * step, which takes a key and a value. An upper-case letter does to a log's stream what its lower case does to a
+ * sorted set, and its value is a stream id.
  */
 const SCRIPT = `
 local call, sub, KEYS, ARGV = redis.call, string.sub, KEYS, ARGV
@@ -24,7 +25,7 @@ while k <= #KEYS do
     local verb, key, value = sub(verbs, n, n), KEYS[k + n], ARGV[a + 2 + n]
     if verb == 'p' then call('SET', key, value)
     elseif verb == 'a' then call('ZADD', key, '0', value)
-    elseif verb == 'A' then -- an entry's id; the step after it has the sorted set and the member
+    elseif verb == 'A' then -- the step after it, '-', only carries the sorted set and the member
       local member = ARGV[a + 3 + n]
       if redis.pcall('XADD', key, value, '', member).err then call('ZADD', KEYS[k + n + 1], '0', member) end
     elseif verb == 'e' then call('PEXPIRE', key, value)

@@ -7,18 +7,9 @@ import { Breaker, KeysUnavailable } from "./breaker.ts";
 import { callLong } from "./redis-command.ts";
 import { connect, durabilityWarnings, nodeAt, primariesOf, type RedisTarget } from "./redis-connection.ts";
 import { dumpNode } from "./redis-dump.ts";
-import { rangeOfLog } from "./redis-log.ts";
+import { rangeOfIndex, streamWarnings } from "./redis-index.ts";
 import { runCommits } from "./redis-script.ts";
-import {
-  type Commit,
-  type CommitResult,
-  isLog,
-  type Range,
-  type Store,
-  StoreError,
-  tagOfKey,
-  type Write,
-} from "./store.ts";
+import { type Commit, type CommitResult, type Range, type Store, StoreError, tagOfKey, type Write } from "./store.ts";
 
 export const DEFAULT_PREFIX = "tollgate:";
 export const DEFAULT_STALL_MS = 500;
@@ -83,8 +74,8 @@ export class RedisStore implements Store {
     }
   }
 
-  warnings(): Promise<string[]> {
-    return durabilityWarnings(this.#client);
+  async warnings(): Promise<string[]> {
+    return [...(await durabilityWarnings(this.#client)), ...(await streamWarnings(this.#client, this.#prefix))];
   }
 
   read(keys: readonly string[]): Promise<(string | undefined)[]> {
@@ -93,13 +84,7 @@ export class RedisStore implements Store {
   }
 
   range(key: string, range: Range): Promise<string[]> {
-    const { after, before, limit, reverse } = range;
-    const [low, high] = [after === undefined ? "-" : `(${after}`, before === undefined ? "+" : `(${before}`];
-    const ofSet = (): Promise<string[]> =>
-      reverse
-        ? this.#client.zrevrangebylex(this.#prefix + key, high, low, "LIMIT", 0, limit)
-        : this.#client.zrangebylex(this.#prefix + key, low, high, "LIMIT", 0, limit);
-    return this.#call(key, isLog(key) ? () => rangeOfLog(this.#client, this.#prefix + key, range, ofSet) : ofSet);
+    return this.#call(key, () => rangeOfIndex(this.#client, this.#prefix, key, range));
   }
 
   commit(commit: Commit): Promise<CommitResult> {

@@ -29,6 +29,11 @@ export interface Store {
  */
 export const PAYLOAD = "\t";
 
+export function nameOfMember(member: string): string {
+  const end = member.indexOf(PAYLOAD);
+  return end < 0 ? member : member.slice(0, end);
+}
+
 /**
  * A log is the index whose key is a tag and `log`. Its members are named by decision ids, mostly come in order and have
  * no time to live. The bounds of its ranges and trims are such ids, their beginnings, or an id and `~`.

@@ -91,6 +91,41 @@ describeWith("redis-server")("a log in Redis", () => {
     expect(await redis.server.call("ZRANGE", stored, 0, -1)).toEqual([lineOf(idAt(2))]);
   });
 
+  test("is dumped after the values, so that a change made meanwhile has its line", async () => {
+    const { store } = await open();
+    await store.commit({ writes: [{ op: "put", key: "{1}txn", value: "" }, ...adding("{1}log", [idAt(1)])] });
+    const seen = [];
+    for await (const write of store.dump()) {
+      if (write.op === "put") await store.commit({ writes: adding("{1}log", [idAt(2)]) });
+      else if (write.op === "add") seen.push(write.value);
+    }
+    expect(seen).toEqual([idAt(1), idAt(2)].map(lineOf));
+  });
+
+  test("is dumped with one line for each name, though lines are replaced meanwhile", async () => {
+    const { store } = await open();
+    const ids = Array.from({ length: 1001 }, (_, n) => idAt(n));
+    await store.commit({ writes: adding("{1}log", ids) });
+    const replacing = (id: string): Write[] => [
+      { op: "remove", key: "{1}log", value: lineOf(id) },
+      { op: "add", key: "{1}log", value: `${id}\t[1,"🙂"]` },
+    ];
+    const seen = [];
+    for await (const write of store.dump()) {
+      if (seen.length === 0) await store.commit({ writes: [0, 999, 1000].map((ms) => idAt(ms)).flatMap(replacing) });
+      if (write.op === "add") seen.push(write.value);
+    }
+    expect(seen).toEqual([...ids.slice(0, -1).map(lineOf), `${idAt(1000)}\t[1,"🙂"]`]);
+  });
+
+  test.each(["xadd", "xdel", "xtrim", "xrange", "xrevrange"])("warns of a user who may not %s", async (command) => {
+    await redis.server.call("ACL", "SETUSER", command, "on", ">secret", "~*", "+@all", `-${command}`);
+    const store = closedLater(new RedisStore({ ...redis.fresh(), username: command, password: "secret" }));
+    await store.connected(10_000);
+    expect(await store.warnings()).toContainEqual(expect.stringMatching(`NOPERM.*'${command}'`));
+    expect((await (await open()).store.warnings()).join()).not.toContain("decision log");
+  });
+
   test("that is all in its sorted set is read, added to and trimmed", async () => {
     const { store, stored } = await open();
     await redis.server.call("ZADD", stored, 0, lineOf(idAt(1)), 0, lineOf(idAt(2)));
