@@ -48,7 +48,7 @@ export const BLOCKS: readonly Block[] = [
 
 /** High enough that no answer depends on the order requests arrive in, which is what lets every answer be checked. */
 export const LIMITS: Limits = {
-  cardDailyMinor: 100_000_00,
+  cardDailyMinor: 1_000_000_00,
   cardHourlyCount: 100_000,
   accountMonthlyMinor: 9_000_000_000_00,
 };
