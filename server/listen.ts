@@ -40,7 +40,8 @@ export async function listen(tollgate: Tollgate): Promise<Listening> {
   const start = (handle: RequestListener, address: Address, tls?: Config["tls"]): Promise<string> => {
     const server = serverFor(handle, tls, () => health.isDraining);
     server.maxConnections = config.capacity.connections;
-    server.on("connection", () => tollgate.turnstile.noteConnection());
+    // Decisions make way for providers' connections, and not for the admin API's.
+    if (address === config.listen) server.on("connection", () => tollgate.turnstile.noteConnection());
     servers.push(server);
     return bind(server, address, tls ? "https" : "http");
   };

@@ -36,7 +36,7 @@ export function adminApp(services: Services): Hono {
       if (endpoint.isTraffic) return serve(c, endpoint, caller, services);
       return gate.pass(
         () => serve(c, endpoint, caller, services),
-        () => tryAgain("too many admin calls are in progress"),
+        () => services.tarpit.hold().then(() => tryAgain("too many admin calls are in progress")),
       );
     });
   }

@@ -190,6 +190,15 @@ describeWith("redis-server")("past capacity", () => {
   });
 });
 
+test("only a provider's new connection shortens the turns of queued decisions", async () => {
+  const { tollgate, admin, post } = await startServer();
+  const noted = vi.spyOn(tollgate.turnstile, "noteConnection");
+  expect((await admin("GET", "/v1/decisions")).status).toBe(200);
+  expect(noted).not.toHaveBeenCalled();
+  await post(PATH, "{}");
+  expect(noted).toHaveBeenCalled();
+});
+
 test("an idle connection is kept for longer than a load balancer keeps it", async () => {
   const { url } = await startServer();
   const socket = connect(Number(new URL(url).port), "127.0.0.1");
