@@ -27,7 +27,7 @@ const SECTIONS: Readonly<Record<string, Section>> = {
 
 const options: { full?: boolean; only?: string[]; chart?: string; strict?: boolean } = new Command("npm run bench --")
   .description("Measures Tollgate on servers that it starts on loopback. Any wrong answer or fallback fails it.")
-  .option("--full", "more rounds, and every section: about 40 minutes")
+  .option("--full", "more rounds, and every section: about 45 minutes")
   .addOption(new Option("--only <section...>", "run just these").choices(Object.keys(SECTIONS)))
   .option("--chart <file>", "draw CPU per decision as an SVG")
   .option("--strict", "also fail if a target is missed")
