@@ -25,7 +25,10 @@ export function headerOf(source: Source, name: string): string | undefined {
 export function arrivedBody(source: Source, maxBytes: number): Buffer | undefined {
   const incoming = incomingOf(source);
   if (!incoming?.complete || incoming.readableDidRead || incoming.readableLength > maxBytes) return undefined;
-  return (incoming.read() as Buffer | null) ?? Buffer.alloc(0);
+  // Node 20 gives it all in one read, and later releases a chunk at a time.
+  const chunks: Buffer[] = [];
+  for (let chunk: Buffer | null = incoming.read(); chunk !== null; chunk = incoming.read()) chunks.push(chunk);
+  return joined(chunks);
 }
 
 /** The raw body, or undefined as soon as it is known to be larger than `maxBytes`. */
@@ -36,6 +39,10 @@ export function readBody(source: Source, maxBytes: number): Promise<Buffer | und
   if (!incoming.readableDidRead) return readIncoming(incoming, maxBytes);
   // An app that mounts ours has read the body already, so Hono has it.
   return source.req.arrayBuffer().then((all) => (all.byteLength > maxBytes ? undefined : Buffer.from(all)));
+}
+
+function joined(chunks: Buffer[]): Buffer {
+  return chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
 }
 
 function readIncoming(incoming: IncomingMessage, maxBytes: number): Promise<Buffer | undefined> {
@@ -51,7 +58,7 @@ function readIncoming(incoming: IncomingMessage, maxBytes: number): Promise<Buff
       if (bytes > maxBytes) resolve(undefined);
       else chunks.push(chunk);
     });
-    incoming.on("end", () => resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks)));
+    incoming.on("end", () => resolve(joined(chunks)));
     incoming.on("error", fail);
   });
 }
