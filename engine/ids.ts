@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { base36, sortableTime } from "./keys.ts";
 
 const COUNTER_RANGE = 36 ** 4;
-const drawPrefix = (): string => randomBytes(5).readUIntBE(0, 5).toString(36).padStart(8, "0");
+const drawPrefix = (): string => base36(randomBytes(5).readUIntBE(0, 5), 8);
 
 let prefix = drawPrefix();
 let counter = 0;

@@ -127,5 +127,5 @@ export const pointerKey = (provider: string, transaction: string): string => lon
 
 /** A key among those that belong to the program as a whole. They share a shard. */
 export function programKey(...parts: string[]): string {
-  return `{0}program|${parts.map(escapePart).join("|")}`;
+  return joined("{0}program", parts);
 }
