@@ -1,7 +1,12 @@
 import { defineConfig } from "vitest/config";
 
 /** These hold real servers to real deadlines, so they run last and with the machine to themselves. */
-const TIMED = ["test/resilience/{chaos,cluster,stand-in}.test.ts", "test/cli/first-run.test.ts"];
+const TIMED = [
+  "test/bench/chaos/chaos.test.ts",
+  "test/engine/store/cluster.test.ts",
+  "test/engine/stand-in/stand-in.test.ts",
+  "test/cli/first-run.test.ts",
+];
 
 const PATIENCE = { testTimeout: 30_000, hookTimeout: 30_000 };
 

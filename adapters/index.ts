@@ -1,7 +1,7 @@
-import type { Provider } from "./adapter.ts";
 import { alviere } from "./alviere/index.ts";
 import { galileo } from "./galileo/index.ts";
 import { helix } from "./helix/index.ts";
+import type { Provider } from "./kit/adapter.ts";
 import { lithic } from "./lithic/index.ts";
 import { mansar } from "./mansar/index.ts";
 import { mcards } from "./mcards/index.ts";

@@ -6,7 +6,13 @@ import { isMapping, parseChoice } from "../formats/schema.ts";
 import { Omissions } from "../formats/table/omissions.ts";
 import { type Row, RowError } from "../formats/table/row.ts";
 import type { Table } from "../formats/table/table.ts";
-import { cleanFact, type Facts, type FactValue, REQUEST_FACTS, type RequestFactName } from "../rules/request-facts.ts";
+import {
+  cleanFact,
+  type Facts,
+  type FactValue,
+  REQUEST_FACTS,
+  type RequestFactName,
+} from "../rules/facts/request-facts.ts";
 import { DIRECTIONS, type Direction, KINDS, type Kind } from "../rules/vocabulary.ts";
 
 /** Every row is held in memory to be sorted. */

@@ -4,7 +4,7 @@ import { describeOmissions } from "../formats/table/omissions.ts";
 import { Table, type TableOptions } from "../formats/table/table.ts";
 import { formatInstant } from "../formats/time.ts";
 import { TimeZone } from "../formats/time-zone.ts";
-import type { RuleSet } from "../rules/rule-set.ts";
+import type { RuleSet } from "../rules/compile/rule-set.ts";
 import { type Attempt, AttemptReader } from "./attempts.ts";
 import { backtestLayout } from "./layout.ts";
 import { byBooks, Replay, raisedTransactions } from "./replay.ts";

@@ -1,7 +1,7 @@
 /** The fields that a backtest reads. The same names fit a spreadsheet, an exported decision and a request's body. */
 import type { Field, Layout } from "../formats/table/columns.ts";
 import { amountFields } from "../formats/table/table.ts";
-import { REQUEST_FACTS } from "../rules/request-facts.ts";
+import { REQUEST_FACTS } from "../rules/facts/request-facts.ts";
 
 /** A decision keeps its facts under `facts`, where money is in minor units without saying so. */
 const FACT_FIELDS = Object.entries(REQUEST_FACTS).flatMap(([name, { type }]): readonly Field[] => {

@@ -1,14 +1,15 @@
 /** Runs the engine's own `decide` over books that are kept in memory. */
-import { Books } from "../engine/books.ts";
-import { decide } from "../engine/decide.ts";
-import { ownAccountOf } from "../engine/directory.ts";
-import type { Draft } from "../engine/draft.ts";
-import type { Judgement } from "../engine/judge.ts";
-import { AccountKeys } from "../engine/keys.ts";
+
+import { ownAccountOf } from "../engine/accounts/directory.ts";
+import { Books } from "../engine/books/books.ts";
+import { decide } from "../engine/decision/decide.ts";
+import type { Judgement } from "../engine/decision/judge.ts";
 import type { Decision, DecisionRequest } from "../engine/model.ts";
-import type { AccountRecord } from "../engine/records.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../engine/settings.ts";
-import type { RuleSet } from "../rules/rule-set.ts";
+import type { Draft } from "../engine/state/draft.ts";
+import { AccountKeys } from "../engine/state/keys.ts";
+import type { AccountRecord } from "../engine/state/records.ts";
+import type { RuleSet } from "../rules/compile/rule-set.ts";
 import type { Attempt } from "./attempts.ts";
 
 const WITHOUT_FUNDS: Settings = { ...DEFAULT_SETTINGS, fundsSource: "none" };

@@ -1,6 +1,6 @@
 import { isApproval } from "../engine/model.ts";
-import type { Rule } from "../rules/compile-rule.ts";
-import type { RuleSet } from "../rules/rule-set.ts";
+import type { Rule } from "../rules/compile/compile-rule.ts";
+import type { RuleSet } from "../rules/compile/rule-set.ts";
 import type { Attempt } from "./attempts.ts";
 import type { Replayed } from "./replay.ts";
 import type { BacktestReport, RuleReport } from "./report.ts";

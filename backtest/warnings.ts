@@ -1,9 +1,9 @@
 /** Says where a file cannot show what the rules would really do, so that no matches is not taken for no risk. */
 import { DAY_MS } from "../formats/time.ts";
 import { TimeZone } from "../formats/time-zone.ts";
-import type { Rule } from "../rules/compile-rule.ts";
-import { REQUEST_FACTS } from "../rules/request-facts.ts";
-import type { RuleSet } from "../rules/rule-set.ts";
+import type { Rule } from "../rules/compile/compile-rule.ts";
+import type { RuleSet } from "../rules/compile/rule-set.ts";
+import { REQUEST_FACTS } from "../rules/facts/request-facts.ts";
 import type { Attempt } from "./attempts.ts";
 
 const MAX_RULES_NAMED = 5;

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { stringify } from "yaml";
 import { withEngine } from "../cli/configured.ts";
-import { loadConfig } from "../server/config-file.ts";
+import { loadConfig } from "../server/config/config-file.ts";
 import { type Bulk, rulesYaml } from "./policy.ts";
 import { Child } from "./rig/child.ts";
 import { RedisCluster } from "./rig/redis-cluster.ts";

@@ -1,7 +1,7 @@
-import type { Outbound } from "../adapters/adapter.ts";
+import type { Outbound } from "../adapters/kit/adapter.ts";
+import { sampleOf } from "../adapters/kit/sample.ts";
 import type { MansarConfig } from "../adapters/mansar/config.ts";
 import { simulator } from "../adapters/mansar/simulator.ts";
-import { sampleOf } from "../adapters/sample.ts";
 import { CEILING_MINOR, EVERYDAY_MCCS, LIMITS, UNCAPPED_MCC } from "./policy.ts";
 
 export const SECRET = "benchmark-secret";

@@ -7,9 +7,9 @@ import { type Problem, ProblemsError } from "../formats/problems.ts";
 import { isMapping, type Mapping } from "../formats/schema.ts";
 import { readTextFile } from "../formats/text.ts";
 import { MAX_YAML_BYTES, parseYaml } from "../formats/yaml.ts";
-import type { Sender } from "../rules/warnings.ts";
-import { type Config, configuredProviders } from "../server/config.ts";
-import { type Environment, loadConfig, parseConfig } from "../server/config-file.ts";
+import type { Sender } from "../rules/language/warnings.ts";
+import { type Config, configuredProviders } from "../server/config/config.ts";
+import { type Environment, loadConfig, parseConfig } from "../server/config/config-file.ts";
 
 /** Stands in for an unset secret. It is long, and base64, because some providers' secrets must be. */
 const PLACEHOLDER = "A".repeat(44);

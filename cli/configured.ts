@@ -2,10 +2,10 @@ import { Option } from "commander";
 import { Engine } from "../engine/engine.ts";
 import { RedisStore } from "../engine/store/redis.ts";
 import type { Store } from "../engine/store/store.ts";
+import { RuleSet } from "../rules/compile/rule-set.ts";
 import { loadRules } from "../rules/load.ts";
-import { RuleSet } from "../rules/rule-set.ts";
-import { type Config, engineSettings } from "../server/config.ts";
-import { openStore } from "../server/open-store.ts";
+import { type Config, engineSettings } from "../server/config/config.ts";
+import { openStore } from "../server/config/open-store.ts";
 
 export const DEFAULT_CONFIG = "tollgate.yaml";
 

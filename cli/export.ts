@@ -3,13 +3,13 @@ import { rename, rm } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import { Command } from "commander";
-import { MAX_PAGE } from "../engine/decision-log.ts";
 import type { Engine } from "../engine/engine.ts";
-import { exportLines } from "../engine/transfer.ts";
+import { MAX_PAGE } from "../engine/program/decision-log.ts";
+import { exportLines } from "../engine/upkeep/backup.ts";
 import { InputError, messageOf } from "../formats/input-error.ts";
 import { parseInstantMs } from "../formats/time.ts";
-import { loadConfig } from "../server/config-file.ts";
-import { decisionLine } from "../server/decision-file.ts";
+import { loadConfig } from "../server/config/config-file.ts";
+import { decisionLine } from "../server/telemetry/decision-file.ts";
 import { configOption, withEngine, withStore } from "./configured.ts";
 
 const CHUNK_CHARACTERS = 256 * 1024;

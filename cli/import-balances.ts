@@ -1,10 +1,10 @@
 import { Command } from "commander";
-import { Books } from "../engine/books.ts";
+import { Books } from "../engine/books/books.ts";
+import { pushBalance } from "../engine/books/push-balance.ts";
 import type { Engine } from "../engine/engine.ts";
-import { AccountKeys } from "../engine/keys.ts";
 import type { BalancePush, UpdateResult } from "../engine/model.ts";
-import { pushBalance } from "../engine/push-balance.ts";
 import { DEFAULT_SETTINGS } from "../engine/settings.ts";
+import { AccountKeys } from "../engine/state/keys.ts";
 import { assertUpdate } from "../engine/validate.ts";
 import { InputError, quote } from "../formats/input-error.ts";
 import { parseCurrency } from "../formats/schema.ts";
@@ -87,8 +87,8 @@ function warningsOf({ given, file }: Table, flags: Flags, asOfMs: number, curren
 }
 
 /** What the push would come to against what is stored now. */
-function rehearse({ lanes, rules, clock }: Engine, push: BalancePush): Promise<UpdateResult> {
+function rehearse({ queues, rules, clock }: Engine, push: BalancePush): Promise<UpdateResult> {
   const keys = new AccountKeys(push.account);
   const context = { rules, settings: DEFAULT_SETTINGS, nowMs: clock() };
-  return lanes.rehearse(keys.head, { run: (draft) => pushBalance(new Books(draft, keys, context), push) });
+  return queues.rehearse(keys.head, { run: (draft) => pushBalance(new Books(draft, keys, context), push) });
 }

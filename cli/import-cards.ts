@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import type { CardChange } from "../engine/cards.ts";
+import type { CardChange } from "../engine/accounts/cards.ts";
 import { STATES } from "../engine/model.ts";
 import { assertId } from "../engine/validate.ts";
 import { isMapping, type Mapping, parseChoice, read } from "../formats/schema.ts";

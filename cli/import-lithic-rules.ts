@@ -5,7 +5,7 @@ import { ProblemsError } from "../formats/problems.ts";
 import { parseCurrency } from "../formats/schema.ts";
 import { readTextFile } from "../formats/text.ts";
 import { MAX_YAML_BYTES } from "../formats/yaml.ts";
-import { readRuleSet } from "../rules/read-rule-set.ts";
+import { readRuleSet } from "../rules/language/read-rule-set.ts";
 import { counted } from "./check.ts";
 import { EXIT } from "./exit.ts";
 import { convertLithicRules, describeRemark } from "./lithic-rules/convert.ts";

@@ -8,7 +8,7 @@ import { describeOmissions, type OmissionGroup } from "../formats/table/omission
 import type { Row } from "../formats/table/row.ts";
 import { Table } from "../formats/table/table.ts";
 import { TimeZone } from "../formats/time-zone.ts";
-import { loadConfig } from "../server/config-file.ts";
+import { loadConfig } from "../server/config/config-file.ts";
 import { configOption, withEngine } from "./configured.ts";
 import { EXIT } from "./exit.ts";
 import { type TableFlags, withProgress, withTableOptions } from "./table-options.ts";

@@ -3,9 +3,9 @@ import { createInterface } from "node:readline";
 import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { Command } from "commander";
-import { hasBooks, importLines } from "../engine/transfer.ts";
+import { hasBooks, importLines } from "../engine/upkeep/backup.ts";
 import { InputError, messageOf } from "../formats/input-error.ts";
-import { loadConfig } from "../server/config-file.ts";
+import { loadConfig } from "../server/config/config-file.ts";
 import { configOption, withStore } from "./configured.ts";
 
 const PROGRESS_EVERY = 100_000;

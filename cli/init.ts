@@ -3,8 +3,8 @@ import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } fr
 import { basename, dirname, join } from "node:path";
 import { Command } from "commander";
 import { PROVIDERS } from "../adapters/index.ts";
-import { DEMO_CARD } from "../adapters/sample.ts";
-import { loadConfig } from "../server/config-file.ts";
+import { DEMO_CARD } from "../adapters/kit/sample.ts";
+import { loadConfig } from "../server/config/config-file.ts";
 import { configOption, withEngine } from "./configured.ts";
 import { STARTER_CONFIG, STARTER_RULES } from "./starter.ts";
 

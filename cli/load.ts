@@ -1,6 +1,6 @@
 import { randomInt } from "node:crypto";
 import { Command } from "commander";
-import { sampleOf } from "../adapters/sample.ts";
+import { sampleOf } from "../adapters/kit/sample.ts";
 import { InputError, messageOf } from "../formats/input-error.ts";
 import { EXIT, Unreachable } from "./exit.ts";
 import { type MessageOptions, sampleFrom, targetOf, withMessageOptions } from "./provider-message.ts";

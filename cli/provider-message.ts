@@ -2,15 +2,15 @@
 import { readFileSync } from "node:fs";
 import type { ConnectionOptions } from "node:tls";
 import type { Command } from "commander";
-import type { Provider, Sample, Simulator } from "../adapters/adapter.ts";
 import { PROVIDERS } from "../adapters/index.ts";
-import { DEMO_ACCOUNT, DEMO_CARD, sampleOf } from "../adapters/sample.ts";
+import type { Provider, Sample, Simulator } from "../adapters/kit/adapter.ts";
+import { DEMO_ACCOUNT, DEMO_CARD, sampleOf } from "../adapters/kit/sample.ts";
 import { InputError, messageOf, quote } from "../formats/input-error.ts";
 import { countryCode, merchantCategoryCode } from "../formats/iso.ts";
 import { parseMinor } from "../formats/money.ts";
 import { parseChoice, parseCurrency } from "../formats/schema.ts";
-import type { Config } from "../server/config.ts";
-import { loadConfig } from "../server/config-file.ts";
+import type { Config } from "../server/config/config.ts";
+import { loadConfig } from "../server/config/config-file.ts";
 import { urlOf } from "../server/listen.ts";
 import { configOption } from "./configured.ts";
 

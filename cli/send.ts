@@ -1,7 +1,7 @@
 import { Command } from "commander";
 import { PROVIDERS } from "../adapters/index.ts";
 import type { Decision } from "../engine/model.ts";
-import type { Config } from "../server/config.ts";
+import type { Config } from "../server/config/config.ts";
 import { urlOf } from "../server/listen.ts";
 import { describeDecision } from "./describe-decision.ts";
 import { EXIT } from "./exit.ts";

@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
 import { Command } from "commander";
 import { tuneCollector } from "../server/collector.ts";
-import type { Config } from "../server/config.ts";
-import { loadConfig } from "../server/config-file.ts";
+import type { Config } from "../server/config/config.ts";
+import { loadConfig } from "../server/config/config-file.ts";
 import { listen } from "../server/listen.ts";
-import { Log } from "../server/log.ts";
+import { Log } from "../server/telemetry/log.ts";
 import { createTollgate } from "../server/tollgate.ts";
 import { isWorker, leave, reportReady, type Supervised, shareMetrics, supervise } from "../server/workers.ts";
 import { configOption } from "./configured.ts";

@@ -5,7 +5,7 @@
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
 import { type ConnectionOptions, connect as connectTls } from "node:tls";
-import type { Outbound } from "../adapters/adapter.ts";
+import type { Outbound } from "../adapters/kit/adapter.ts";
 
 /** A connection is open for us before the server has accepted it, and that wait is no part of a steady load. */
 const ACCEPT_WAIT_MS = 250;

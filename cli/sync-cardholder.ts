@@ -1,7 +1,7 @@
 import type { Cardholder } from "../adapters/mcards/api.ts";
 import type { Engine } from "../engine/engine.ts";
-import { cardKey } from "../engine/keys.ts";
-import type { CardRecord } from "../engine/records.ts";
+import { cardKey } from "../engine/state/keys.ts";
+import type { CardRecord } from "../engine/state/records.ts";
 import type { Synced } from "./sync-run.ts";
 
 /**
@@ -17,7 +17,7 @@ export async function syncCardholder(
 ): Promise<Synced> {
   const changes: string[] = [];
   for (const { id, state } of cards) {
-    const record = await engine.lanes.get<CardRecord>(cardKey("mcards", id));
+    const record = await engine.queues.get<CardRecord>(cardKey("mcards", id));
     const { providerState = "active", providerStateMs = 0, contact: known } = record ?? {};
     const isNewState = state !== undefined && state !== providerState && providerStateMs < listedMs;
     const newFields = (["phone", "email"] as const).filter((name) => contact[name] && contact[name] !== known?.[name]);

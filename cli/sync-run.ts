@@ -1,6 +1,6 @@
 /** What every `sync` does with a provider's list: take each item in turn, print what differs, and count. */
-import { ApiError } from "../adapters/api-client.ts";
-import { fieldsOf } from "../adapters/wire.ts";
+import { ApiError } from "../adapters/kit/api-client.ts";
+import { fieldsOf } from "../adapters/kit/wire.ts";
 import { InputError, quote } from "../formats/input-error.ts";
 import { isScalar } from "../formats/schema.ts";
 import { SECOND_MS } from "../formats/time.ts";

@@ -1,17 +1,17 @@
 import { Command } from "commander";
-import type { Period } from "../adapters/listing.ts";
+import type { Period } from "../adapters/kit/listing.ts";
 import { listTransactions, readListedTransaction } from "../adapters/lithic/api.ts";
 import type { LithicConfig } from "../adapters/lithic/config.ts";
 import { listRequests, readListedRequest } from "../adapters/mansar/api.ts";
 import type { MansarConfig } from "../adapters/mansar/config.ts";
 import { listCardholders, readCardholder } from "../adapters/mcards/api.ts";
 import type { McardsConfig } from "../adapters/mcards/config.ts";
-import { Backfill, type Difference, type Listed } from "../engine/backfill.ts";
+import { Backfill, type Difference, type Listed } from "../engine/upkeep/backfill.ts";
 import { InputError, quote } from "../formats/input-error.ts";
 import { formatMinor } from "../formats/money.ts";
 import { formatInstant, parseInstantMs, parseSpanMs } from "../formats/time.ts";
-import type { Config } from "../server/config.ts";
-import { loadConfig } from "../server/config-file.ts";
+import type { Config } from "../server/config/config.ts";
+import { loadConfig } from "../server/config/config-file.ts";
 import { configOption, withEngine } from "./configured.ts";
 import { syncCardholder } from "./sync-cardholder.ts";
 import { noteRetry, runSync, type Synced } from "./sync-run.ts";
@@ -87,7 +87,7 @@ function syncBooks(
     const take = async (item: unknown): Promise<Synced | undefined> => {
       const listed = read(item);
       if (!listed) return undefined;
-      const difference = await backfill.book(listed, { isRehearsal: dryRun });
+      const difference = await backfill.book(listed, { isDryRun: dryRun });
       return { changes: difference ? [describe(difference)] : [] };
     };
     return runSync(items, take, dryRun);

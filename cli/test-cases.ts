@@ -7,9 +7,9 @@ import { attempt, type Path, type Problem, ProblemsError } from "../formats/prob
 import { check, currency, isMapping, type Mapping, mapping, text } from "../formats/schema.ts";
 import { readTextFile } from "../formats/text.ts";
 import { MAX_YAML_BYTES, parseYaml } from "../formats/yaml.ts";
+import { RuleSet } from "../rules/compile/rule-set.ts";
+import { parseRuleTimeMs, type ReadContext } from "../rules/language/read-operands.ts";
 import { loadRules } from "../rules/load.ts";
-import { parseRuleTimeMs, type ReadContext } from "../rules/read-operands.ts";
-import { RuleSet } from "../rules/rule-set.ts";
 import { balanceIn, requestSchema, stepSchema, timeIn, type WrittenRequest, type WrittenStep } from "./test-steps.ts";
 
 export const CASE_FILE = /\.test(\.ya?ml)$/i;

@@ -5,8 +5,8 @@ import { MemoryStore } from "../engine/store/memory.ts";
 import { InputError, quote } from "../formats/input-error.ts";
 import { formatMinor } from "../formats/money.ts";
 import { formatInstant } from "../formats/time.ts";
-import { cleanFacts, REQUEST_FACTS } from "../rules/request-facts.ts";
-import type { RuleSet } from "../rules/rule-set.ts";
+import type { RuleSet } from "../rules/compile/rule-set.ts";
+import { cleanFacts, REQUEST_FACTS } from "../rules/facts/request-facts.ts";
 import type { Case, Step } from "./test-cases.ts";
 import type { Expectation, WrittenRequest } from "./test-steps.ts";
 

@@ -17,9 +17,9 @@ import {
 } from "../formats/schema.ts";
 import { unknownName } from "../formats/suggest.ts";
 import { parseTypedMinor } from "../formats/typed-amount.ts";
-import { amountIn } from "../rules/read-actions.ts";
-import { parseOperands, parseRuleTimeMs, type ReadContext } from "../rules/read-operands.ts";
-import { type FactInfo, REQUEST_FACTS } from "../rules/request-facts.ts";
+import { type FactInfo, REQUEST_FACTS } from "../rules/facts/request-facts.ts";
+import { amountIn } from "../rules/language/read-actions.ts";
+import { parseOperands, parseRuleTimeMs, type ReadContext } from "../rules/language/read-operands.ts";
 import { DIRECTIONS, KINDS } from "../rules/vocabulary.ts";
 
 export const MAX_REPEATS = 1000;

@@ -1,15 +1,12 @@
 import { InputError } from "../formats/input-error.ts";
-import type { RuleSet } from "../rules/rule-set.ts";
-import { Accounts } from "./accounts.ts";
-import { applyEvent } from "./apply-event.ts";
-import { Cards } from "./cards.ts";
-import { DecisionLog } from "./decision-log.ts";
-import { Deliveries } from "./deliveries.ts";
-import { Directory } from "./directory.ts";
-import { newDecisionId } from "./ids.ts";
-import { AccountKeys } from "./keys.ts";
-import { type Deadline, DeadlinePassed, Lanes } from "./lanes.ts";
-import { LastKnown } from "./last-known.ts";
+import type { RuleSet } from "../rules/compile/rule-set.ts";
+import { Accounts } from "./accounts/accounts.ts";
+import { BooksLoader } from "./accounts/books-loader.ts";
+import { Cards } from "./accounts/cards.ts";
+import { Directory } from "./accounts/directory.ts";
+import { LastKnown } from "./accounts/last-known.ts";
+import { type Ledger, LedgerError, ReadThrough } from "./accounts/read-through.ts";
+import { applyEvent } from "./books/apply-event.ts";
 import type {
   Answer,
   Decision,
@@ -20,16 +17,19 @@ import type {
   Update,
   UpdateResult,
 } from "./model.ts";
-import { type Observer, type SafeObserver, shield } from "./observer.ts";
-import { ParkedEvents } from "./parked-events.ts";
-import { type Ledger, LedgerError, ReadThrough } from "./read-through.ts";
+import { ignoringErrors, type Observer, type SafeObserver } from "./observer.ts";
+import { DecisionLog } from "./program/decision-log.ts";
+import { ParkedEvents } from "./program/parked-events.ts";
+import { RequestRunner } from "./request-runner.ts";
 import { DEFAULT_SETTINGS, type Settings } from "./settings.ts";
-import { freezesCard, type JournalEntry, StandIn } from "./stand-in.ts";
+import { RecentAnswers } from "./stand-in/recent-answers.ts";
+import { freezesCard, type JournalEntry, StandIn } from "./stand-in/stand-in.ts";
+import { AccountQueues, type Deadline, DeadlinePassed } from "./state/account-queues.ts";
+import { newDecisionId } from "./state/ids.ts";
+import { AccountKeys } from "./state/keys.ts";
 import { type Store, StoreError } from "./store/store.ts";
-import { Teller } from "./teller.ts";
-import { Upkeep } from "./upkeep.ts";
+import { Upkeep } from "./upkeep/upkeep.ts";
 import { assertRequest, assertUpdate } from "./validate.ts";
-import { Vault } from "./vault.ts";
 
 export const DEFAULT_MAX_IN_FLIGHT = 1024;
 
@@ -78,39 +78,39 @@ export class Engine {
   readonly decisions: DecisionLog;
   readonly parked: ParkedEvents;
   /** Atomic access to the store, for records of other kinds. */
-  readonly lanes: Lanes;
+  readonly queues: AccountQueues;
   readonly upkeep: Upkeep;
   readonly standIn: StandIn;
   readonly clock: () => number;
 
-  readonly #vault: Vault;
+  readonly #loader: BooksLoader;
   readonly #directory: Directory;
   readonly #lastKnown: LastKnown;
-  readonly #teller: Teller;
+  readonly #runner: RequestRunner;
   readonly #observer: SafeObserver;
-  readonly #deliveries = new Deliveries();
+  readonly #recentAnswers = new RecentAnswers();
   readonly #maxInFlight: number;
   #inFlight = 0;
   #lastShedMs = Number.NEGATIVE_INFINITY;
 
   constructor(private readonly options: EngineOptions) {
     const { store, rules, settings, ledger, journal, clock = Date.now } = options;
-    const observer = shield(options.observer);
+    const observer = ignoringErrors(options.observer);
     this.clock = clock;
-    this.lanes = new Lanes(store, () => observer.noticed({ type: "conflict" }));
+    this.queues = new AccountQueues(store, () => observer.noticed({ type: "conflict" }));
     this.#observer = observer;
     this.#maxInFlight = options.maxInFlight ?? DEFAULT_MAX_IN_FLIGHT;
-    this.#vault = new Vault(this.lanes, { ...DEFAULT_SETTINGS, ...settings }, clock, rules);
-    this.#directory = new Directory(this.#vault);
-    this.#lastKnown = new LastKnown(this.lanes, clock);
-    this.upkeep = new Upkeep(this.#vault, observer);
-    this.accounts = new Accounts(this.#vault, this.#lastKnown, (counter) => this.upkeep.countingSinceMs(counter));
-    this.cards = new Cards(this.#vault, this.#lastKnown);
-    this.decisions = new DecisionLog(this.lanes);
-    this.parked = new ParkedEvents(this.lanes, clock);
+    this.#loader = new BooksLoader(this.queues, { ...DEFAULT_SETTINGS, ...settings }, clock, rules);
+    this.#directory = new Directory(this.#loader);
+    this.#lastKnown = new LastKnown(this.queues, clock);
+    this.upkeep = new Upkeep(this.#loader, observer);
+    this.accounts = new Accounts(this.#loader, this.#lastKnown, (counter) => this.upkeep.countingSinceMs(counter));
+    this.cards = new Cards(this.#loader, this.#lastKnown);
+    this.decisions = new DecisionLog(this.queues);
+    this.parked = new ParkedEvents(this.queues, clock);
     const readThrough = ledger && new ReadThrough(ledger, this.accounts, clock, observer);
-    this.#teller = new Teller(this.#vault, this.#directory, this.#lastKnown, readThrough);
-    this.standIn = new StandIn(this.#vault, this.#lastKnown, observer, {
+    this.#runner = new RequestRunner(this.#loader, this.#directory, this.#lastKnown, readThrough);
+    this.standIn = new StandIn(this.#loader, this.#lastKnown, observer, {
       ...journal,
       replay: (entry) => this.#replay(entry),
       isBusy: () =>
@@ -123,7 +123,7 @@ export class Engine {
   /** Starts the background work: replaying stand-in answers, expiring holds and trimming the log. */
   start(): this {
     this.standIn.recover((request, decision) => {
-      this.#deliveries.noteJournalled(request, { decision, redelivered: false, contact: request.contact?.defaults });
+      this.#recentAnswers.noteJournalled(request, { decision, redelivered: false, contact: request.contact?.defaults });
     });
     this.upkeep.repeat("replay", 100, () => this.standIn.replay());
     this.upkeep.repeat("check-in", 500, () => Promise.all([this.upkeep.checkIn(), this.#lastKnown.catchUp()]));
@@ -138,16 +138,21 @@ export class Engine {
   }
 
   get rules(): RuleSet {
-    return this.#vault.rules;
+    return this.#loader.rules;
   }
 
   /** Requests in flight finish on the rules they began with. */
   set rules(rules: RuleSet) {
-    this.#vault.rules = rules;
+    this.#loader.rules = rules;
+  }
+
+  /** @deprecated This is the earlier name of {@link Engine.queues}. */
+  get lanes(): AccountQueues {
+    return this.queues;
   }
 
   get settings(): Settings {
-    return this.#vault.settings;
+    return this.#loader.settings;
   }
 
   get inFlight(): number {
@@ -160,7 +165,7 @@ export class Engine {
    */
   async decide(request: DecisionRequest, terms: Terms = DEFAULT_TERMS): Promise<Answer> {
     assertRequest(request);
-    const answer = await this.#deliveries.answerOnce(request, () => this.#decideOrStandIn(request, terms));
+    const answer = await this.#recentAnswers.answerOnce(request, () => this.#decideOrStandIn(request, terms));
     if (!answer.redelivered) this.#observer.decided(answer.decision);
     return answer;
   }
@@ -168,7 +173,7 @@ export class Engine {
   /** What {@link Engine.decide} would answer, with nothing changed. It throws a `StoreError` rather than fall back. */
   async rehearse(request: DecisionRequest): Promise<Decision> {
     assertRequest(request);
-    return (await this.#teller.rehearse(request, newDecisionId(this.clock()))).decision;
+    return (await this.#runner.rehearse(request, newDecisionId(this.clock()))).decision;
   }
 
   /**
@@ -204,14 +209,14 @@ export class Engine {
     const id = newDecisionId(this.clock());
     const startedMs = terms.arrivedMs ?? performance.now();
     try {
-      const answer = await this.#withinBudget(terms, (deadline) => this.#teller.decide(request, id, deadline));
+      const answer = await this.#withinBudget(terms, (deadline) => this.#runner.decide(request, id, deadline));
       if (freezesCard(answer.decision)) {
         this.#lastKnown.announceCard(request.provider, request.card, "frozen").catch(() => {});
       }
       return answer;
     } catch (error) {
       if (error instanceof InputError) throw error;
-      const first = this.#deliveries.recall(request);
+      const first = this.#recentAnswers.recall(request);
       if (first) return first;
       const cause = causeOf(error);
       if (cause === "error") this.#observer.noticed({ type: "failed", task: "decide", error });
@@ -251,12 +256,12 @@ export class Engine {
     const { card, account, record } = await this.#directory.locate(event);
     const { provider, transaction } = event;
     const keys = new AccountKeys(account);
-    const visit = {
+    const options = {
       keys: [keys.transaction(provider, transaction), ...(card === undefined ? [] : [keys.usage(provider, card)])],
     };
     if (event.locatable && event.card !== undefined)
       await this.#directory.point(provider, transaction, { card, account });
-    return this.#vault.open(keys, (books) => applyEvent(books, { ...event, card }, record), visit);
+    return this.#loader.open(keys, (books) => applyEvent(books, { ...event, card }, record), options);
   }
 
   async #replay(entry: JournalEntry): Promise<void> {
@@ -269,9 +274,9 @@ export class Engine {
       });
       return;
     }
-    await this.#teller.reconcile(entry.request, entry.decision);
+    await this.#runner.reconcile(entry.request, entry.decision);
     // It is not awaited here: the answer may itself be waiting for the journal.
-    void this.#deliveries.noteReplayed(entry.request);
+    void this.#recentAnswers.noteReplayed(entry.request);
   }
 }
 

@@ -1,6 +1,6 @@
 /** What goes into the engine and what comes out, the same for every provider. */
-import type { Values } from "../rules/compile-rule.ts";
-import type { Facts } from "../rules/request-facts.ts";
+import type { Values } from "../rules/compile/compile-rule.ts";
+import type { Facts } from "../rules/facts/request-facts.ts";
 import { type Direction, type Kind, RULE_REASONS } from "../rules/vocabulary.ts";
 
 export const OUTCOMES = ["approve", "partial", "decline", "challenge", "abstain"] as const;
@@ -157,7 +157,7 @@ export const EVENT_TYPES = [
 export type EventType = (typeof EVENT_TYPES)[number];
 
 /** How to find the other half of a transaction when the provider gives no id that links them. */
-export interface Likeness {
+export interface HoldMatch {
   /** Only transactions whose id begins with this. */
   idPrefix: string;
   amountsMinor: number[];
@@ -204,7 +204,7 @@ export interface TransactionEvent {
   /** An earlier transaction whose hold this one has taken over. */
   replaces?: string;
   /** Used when `replaces` is not known. */
-  like?: Likeness;
+  like?: HoldMatch;
   /** Another id by which later messages may name this transaction. */
   alias?: string;
   /** See {@link DecisionRequest.locatable}. */

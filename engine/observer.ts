@@ -18,7 +18,7 @@ export interface Observer {
 
 export type SafeObserver = Required<Observer>;
 
-export function shield(observer: Observer = {}): SafeObserver {
+export function ignoringErrors(observer: Observer = {}): SafeObserver {
   const safely =
     <Argument>(call: ((argument: Argument) => void) | undefined) =>
     (argument: Argument): void => {

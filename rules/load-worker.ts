@@ -1,7 +1,7 @@
 import { parentPort, workerData } from "node:worker_threads";
 import { ProblemsError } from "../formats/problems.ts";
+import { type RuleSource, readRuleSet } from "./language/read-rule-set.ts";
 import type { WorkerResult } from "./load.ts";
-import { type RuleSource, readRuleSet } from "./read-rule-set.ts";
 
 function read(sources: RuleSource[]): WorkerResult {
   try {

@@ -5,8 +5,8 @@ import { InputError } from "../formats/input-error.ts";
 import { type Problem, ProblemsError } from "../formats/problems.ts";
 import { readTextFile } from "../formats/text.ts";
 import { MAX_YAML_BYTES } from "../formats/yaml.ts";
-import { type RuleSource, readRuleSet } from "./read-rule-set.ts";
-import type { RuleSetSpec } from "./spec.ts";
+import { type RuleSource, readRuleSet } from "./language/read-rule-set.ts";
+import type { RuleSetSpec } from "./language/spec.ts";
 
 export const MAX_RULE_FILES = 200;
 

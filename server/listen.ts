@@ -5,8 +5,8 @@ import type { AddressInfo } from "node:net";
 import { getRequestListener } from "@hono/node-server";
 import type { Address } from "../engine/store/redis-connection.ts";
 import { InputError, messageOf } from "../formats/input-error.ts";
-import { MAX_DECISION_BYTES } from "./body.ts";
-import type { Config } from "./config.ts";
+import type { Config } from "./config/config.ts";
+import { MAX_DECISION_BYTES } from "./http/body.ts";
 import type { Tollgate } from "./tollgate.ts";
 
 export const HTTP_LIMITS = {
@@ -41,7 +41,7 @@ export async function listen(tollgate: Tollgate): Promise<Listening> {
     const server = serverFor(handle, tls, () => health.isDraining);
     server.maxConnections = config.capacity.connections;
     // Decisions make way for providers' connections, and not for the admin API's.
-    if (address === config.listen) server.on("connection", () => tollgate.turnstile.noteConnection());
+    if (address === config.listen) server.on("connection", () => tollgate.admission.noteConnection());
     servers.push(server);
     return bind(server, address, tls ? "https" : "http");
   };

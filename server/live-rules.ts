@@ -1,15 +1,15 @@
 import { statSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Engine } from "../engine/engine.ts";
-import { OneAtATime } from "../engine/one-at-a-time.ts";
-import { RuleShelf, type ShelfMark, type StoredRule, versionOf } from "../engine/rule-shelf.ts";
+import { ApiRules, type RulesRevision, type StoredRule, versionOf } from "../engine/program/api-rules.ts";
+import { OneAtATime } from "../engine/state/one-at-a-time.ts";
 import { InputError, messageOf } from "../formats/input-error.ts";
+import { RuleSet } from "../rules/compile/rule-set.ts";
+import { readLoneRule } from "../rules/language/read-rule-set.ts";
+import type { RuleSetSpec, RuleSpec } from "../rules/language/spec.ts";
 import { loadRulesInBackground, ruleFilesAt } from "../rules/load.ts";
-import { readLoneRule } from "../rules/read-rule-set.ts";
-import { RuleSet } from "../rules/rule-set.ts";
-import type { RuleSetSpec, RuleSpec } from "../rules/spec.ts";
-import { describeError, type Log } from "./log.ts";
-import type { Metrics } from "./metrics.ts";
+import { describeError, type Log } from "./telemetry/log.ts";
+import type { Metrics } from "./telemetry/metrics.ts";
 
 const LOOK_EVERY_MS = 200;
 const RULES_READ_PER_TURN = 200;
@@ -36,10 +36,10 @@ export interface ApiRule {
 
 /** Keeps the engine's rules in step with the files and with the rules made through the API. */
 export class LiveRules {
-  readonly shelf: RuleShelf;
+  readonly shelf: ApiRules;
   #files: RuleSetSpec;
   #api = new Map<string, ApiRule>();
-  #mark: ShelfMark = { epoch: "", revision: 0 };
+  #mark: RulesRevision = { epoch: "", revision: 0 };
   #lastSeen: string;
   readonly #changes = new OneAtATime();
 
@@ -51,7 +51,7 @@ export class LiveRules {
     private readonly metrics: Metrics,
     private readonly log: Log,
   ) {
-    this.shelf = new RuleShelf(engine.lanes, engine.clock);
+    this.shelf = new ApiRules(engine.queues, engine.clock);
     this.#files = engine.rules.spec;
     this.#lastSeen = loaded;
     this.#publish(engine.rules);
@@ -141,7 +141,7 @@ export class LiveRules {
     return new Map(rules.map((rule) => [rule.stored.id, rule]));
   }
 
-  async #adopt(files: RuleSetSpec, api: Map<string, ApiRule>, mark: ShelfMark = this.#mark): Promise<void> {
+  async #adopt(files: RuleSetSpec, api: Map<string, ApiRule>, mark: RulesRevision = this.#mark): Promise<void> {
     const version = mark.revision === 0 ? files.version : `${files.version}+${mark.revision}`;
     const rules = files.rules.concat([...api.values()].flatMap(({ specs }) => specs));
     this.#publish(await RuleSet.compileInTurns({ ...files, version, rules }));

@@ -1,12 +1,12 @@
 import type { Engine } from "../engine/engine.ts";
-import type { Statistics } from "./admin/statistics.ts";
-import type { Config } from "./config.ts";
-import type { Intake } from "./intake.ts";
+import type { Config } from "./config/config.ts";
+import type { AdmissionQueue } from "./http/admission-queue.ts";
+import type { Tarpit } from "./http/tarpit.ts";
 import type { LiveRules } from "./live-rules.ts";
-import type { Log } from "./log.ts";
-import type { Metrics } from "./metrics.ts";
-import type { Tarpit } from "./tarpit.ts";
-import type { Turnstile } from "./turnstile.ts";
+import type { Intake } from "./providers/intake.ts";
+import type { Log } from "./telemetry/log.ts";
+import type { Metrics } from "./telemetry/metrics.ts";
+import type { Statistics } from "./telemetry/statistics.ts";
 
 /** What the routes of both listeners work with. */
 export interface Services {
@@ -18,6 +18,6 @@ export interface Services {
   statistics: Statistics;
   log: Log;
   tarpit: Tarpit;
-  turnstile: Turnstile;
+  admission: AdmissionQueue;
   health: { isStoreUp: boolean; isDraining: boolean };
 }

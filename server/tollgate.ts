@@ -4,23 +4,23 @@ import type { DestinationStream } from "pino";
 import { Engine } from "../engine/engine.ts";
 import { RedisStore } from "../engine/store/redis.ts";
 import type { Store } from "../engine/store/store.ts";
+import { RuleSet } from "../rules/compile/rule-set.ts";
 import { loadRulesInBackground } from "../rules/load.ts";
-import { RuleSet } from "../rules/rule-set.ts";
 import { adminApp } from "./admin/app.ts";
-import { Statistics } from "./admin/statistics.ts";
-import { type Config, configuredProviders, engineSettings } from "./config.ts";
-import type { DecisionHandler } from "./decision-route.ts";
-import { Intake } from "./intake.ts";
-import { httpLedger } from "./ledger.ts";
+import { type Config, configuredProviders, engineSettings } from "./config/config.ts";
+import { httpLedger } from "./config/ledger.ts";
+import { openStore } from "./config/open-store.ts";
+import { AdmissionQueue } from "./http/admission-queue.ts";
+import { Tarpit } from "./http/tarpit.ts";
 import { fingerprintOfRules, LiveRules } from "./live-rules.ts";
-import { describeError, Log } from "./log.ts";
-import { Metrics } from "./metrics.ts";
-import { decisionFileAt, observerFor } from "./observe.ts";
-import { openStore } from "./open-store.ts";
-import { providerApp } from "./provider-app.ts";
+import type { DecisionHandler } from "./providers/decision-route.ts";
+import { Intake } from "./providers/intake.ts";
+import { providerApp } from "./providers/provider-app.ts";
 import type { Services } from "./services.ts";
-import { Tarpit } from "./tarpit.ts";
-import { Turnstile } from "./turnstile.ts";
+import { describeError, Log } from "./telemetry/log.ts";
+import { Metrics } from "./telemetry/metrics.ts";
+import { decisionFileAt, observerFor } from "./telemetry/observe.ts";
+import { Statistics } from "./telemetry/statistics.ts";
 
 /** How long start-up waits for Redis before it serves fallbacks without it. */
 const CONNECT_WAIT_MS = 1500;
@@ -46,6 +46,8 @@ export interface Tollgate extends Services {
   /** Reads the rule files again, and reopens the decision file. Resolves to whether the rules were taken. */
   reload(): Promise<boolean>;
   close(): Promise<void>;
+  /** @deprecated This is the earlier name of `admission`. */
+  turnstile: AdmissionQueue;
 }
 
 /**
@@ -89,7 +91,7 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
       health,
       statistics: new Statistics(engine, metrics, config.admin.deadline_ms),
       tarpit: new Tarpit(),
-      turnstile: new Turnstile(),
+      admission: new AdmissionQueue(),
     };
     const reload = (): Promise<boolean> => {
       file?.reopen();
@@ -99,6 +101,7 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
       ...services,
       ...providerApp(services),
       adminApp: adminApp(services),
+      turnstile: services.admission,
       reload,
       close,
     };

@@ -1,8 +1,8 @@
 /** Runs the server on several cores. Each worker is a whole instance; they share the ports, the store and one scrape. */
 import cluster, { type Worker } from "node:cluster";
 import { AggregatorRegistry } from "prom-client";
-import { describeError, type Log } from "./log.ts";
-import type { Metrics } from "./metrics.ts";
+import { describeError, type Log } from "./telemetry/log.ts";
+import type { Metrics } from "./telemetry/metrics.ts";
 
 const RESTART_AFTER_MS = 500;
 

@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { choice, mapping } from "../../formats/schema.ts";
-import { secrets } from "../secrets.ts";
+import { secrets } from "../kit/secrets.ts";
 
 export const alviereSchema = mapping({
   secret: secrets,

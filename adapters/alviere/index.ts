@@ -1,4 +1,4 @@
-import type { Provider } from "../adapter.ts";
+import type { Provider } from "../kit/adapter.ts";
 import { type AlviereConfig, alviereSchema } from "./config.ts";
 import { events } from "./events.ts";
 import { simulator } from "./simulator.ts";

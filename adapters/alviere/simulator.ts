@@ -1,5 +1,5 @@
 import { formatInstant, SECOND_MS } from "../../formats/time.ts";
-import type { Sample, Simulator } from "../adapter.ts";
+import type { Sample, Simulator } from "../kit/adapter.ts";
 import type { AlviereConfig } from "./config.ts";
 import { EVENTS_PATH } from "./events.ts";
 import { sign } from "./signature.ts";

@@ -5,8 +5,8 @@
 import * as v from "valibot";
 import type { TransactionEvent } from "../../engine/model.ts";
 import { currency, type Mapping, read } from "../../formats/schema.ts";
-import { cleanFacts, type Facts } from "../../rules/request-facts.ts";
-import { fieldsOf, signedMinor, timeOf, translate, wireId } from "../wire.ts";
+import { cleanFacts, type Facts } from "../../rules/facts/request-facts.ts";
+import { fieldsOf, signedMinor, timeOf, translate, wireId } from "../kit/wire.ts";
 import type { AlviereConfig } from "./config.ts";
 
 type Stage = "pending" | "completed" | "failed" | "canceled";

@@ -1,9 +1,9 @@
 import type { Decision, DecisionRequest } from "../../engine/model.ts";
 import { formatMinor, parseSignedMinor } from "../../formats/money.ts";
 import type { Kind } from "../../rules/vocabulary.ts";
-import type { DecisionRoute, Question, Statement } from "../adapter.ts";
-import { termsOf } from "../timing.ts";
-import { translate } from "../wire.ts";
+import type { DecisionRoute, Question, Statement } from "../kit/adapter.ts";
+import { termsOf } from "../kit/timing.ts";
+import { translate } from "../kit/wire.ts";
 import type { GalileoConfig } from "./config.ts";
 import { factsOfRequest } from "./facts.ts";
 import { Fields, ifReadable } from "./fields.ts";

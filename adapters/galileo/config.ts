@@ -1,8 +1,8 @@
 import * as v from "valibot";
 import { InputError, quote } from "../../formats/input-error.ts";
 import { choice, currency, oneOrMore, scalar, spanMs } from "../../formats/schema.ts";
-import { secrets } from "../secrets.ts";
-import { withTiming } from "../timing.ts";
+import { secrets } from "../kit/secrets.ts";
+import { withTiming } from "../kit/timing.ts";
 
 const responseCode = scalar((code) => {
   if (/^[0-9A-Z]{2}$/.test(code)) return code;

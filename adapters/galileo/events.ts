@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { InputError, maskCardNumbers } from "../../formats/input-error.ts";
 import { isMapping, type Mapping, read } from "../../formats/schema.ts";
-import type { EventRoute, Inbound, Receipt } from "../adapter.ts";
+import type { EventRoute, Inbound, Receipt } from "../kit/adapter.ts";
 import type { GalileoConfig } from "./config.ts";
 import { GalileoEvent } from "./event.ts";
 import { textOf } from "./fields.ts";

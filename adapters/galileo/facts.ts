@@ -1,5 +1,5 @@
-import { cleanFacts, type Facts, type RequestFactName } from "../../rules/request-facts.ts";
-import { translate } from "../wire.ts";
+import { cleanFacts, type Facts, type RequestFactName } from "../../rules/facts/request-facts.ts";
+import { translate } from "../kit/wire.ts";
 import { Fields, ifReadable } from "./fields.ts";
 
 const ENTRY_MODES = {

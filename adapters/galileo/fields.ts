@@ -1,7 +1,7 @@
 import { InputError } from "../../formats/input-error.ts";
 import { parseMinor } from "../../formats/money.ts";
 import { type Mapping, parseCurrency } from "../../formats/schema.ts";
-import { fieldsOf } from "../wire.ts";
+import { fieldsOf } from "../kit/wire.ts";
 
 /**
  * Reads one object of a Galileo message. Any field may be null, blank or the text "None", a number may come as text,

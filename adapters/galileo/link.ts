@@ -3,7 +3,7 @@
  * same links, so both build their events here: with the same ids, whichever comes second is a duplicate.
  */
 import type { TransactionEvent } from "../../engine/model.ts";
-import type { Facts } from "../../rules/request-facts.ts";
+import type { Facts } from "../../rules/facts/request-facts.ts";
 
 export interface Link {
   prn: string;

@@ -1,6 +1,6 @@
 /** Galileo's own verdict on a request, and the code that answers it. Our code replaces Galileo's, whatever that was. */
 import type { Reason } from "../../engine/model.ts";
-import { fieldsOf } from "../wire.ts";
+import { fieldsOf } from "../kit/wire.ts";
 import { type Fields, textOf } from "./fields.ts";
 
 export const APPROVED = "00";

@@ -1,8 +1,8 @@
 import { createHmac, subtle } from "node:crypto";
 import { jwtVerify, SignJWT } from "jose";
 import { SECOND_MS } from "../../formats/time.ts";
-import type { Inbound } from "../adapter.ts";
-import { isSignedBy } from "../secrets.ts";
+import type { Inbound } from "../kit/adapter.ts";
+import { isSignedBy } from "../kit/secrets.ts";
 
 const ISSUER = "galileo";
 const TOKEN_LIFE_SECONDS = 5;

@@ -1,7 +1,7 @@
 import { formatMinor } from "../../formats/money.ts";
 import { formatInstant } from "../../formats/time.ts";
-import type { Outbound, Sample, Simulator } from "../adapter.ts";
-import { fieldsOf, translate } from "../wire.ts";
+import type { Outbound, Sample, Simulator } from "../kit/adapter.ts";
+import { fieldsOf, translate } from "../kit/wire.ts";
 import { AUTH_PATH } from "./authorizations.ts";
 import type { GalileoConfig } from "./config.ts";
 import { eventPath, type Webhook } from "./events.ts";

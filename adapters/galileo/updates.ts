@@ -1,6 +1,6 @@
 /** What each type of event means for the books. */
 import type { State, Update } from "../../engine/model.ts";
-import { translate } from "../wire.ts";
+import { translate } from "../kit/wire.ts";
 import { isStatement, readStatement } from "./authorizations.ts";
 import { type GalileoEvent, OTYPE } from "./event.ts";
 import { Fields } from "./fields.ts";

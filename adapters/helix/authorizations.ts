@@ -1,8 +1,8 @@
 import type { Decision, Reason } from "../../engine/model.ts";
-import { type DecisionRoute, type Inbound, type Question, Unauthenticated } from "../adapter.ts";
-import { moneyOf } from "../mapping/field.ts";
-import { isSameSecret } from "../secrets.ts";
-import { timeOf } from "../wire.ts";
+import { type DecisionRoute, type Inbound, type Question, Unauthenticated } from "../kit/adapter.ts";
+import { moneyOf } from "../kit/mapping/field.ts";
+import { isSameSecret } from "../kit/secrets.ts";
+import { timeOf } from "../kit/wire.ts";
 import type { HelixConfig } from "./config.ts";
 import { accountIn, requestOf } from "./fields.ts";
 import { verifier } from "./signature.ts";

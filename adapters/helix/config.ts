@@ -3,10 +3,10 @@ import * as v from "valibot";
 import { InputError, quote } from "../../formats/input-error.ts";
 import { choice, currency, mapping, oneOrMore, parsedBy, type Schema, scalar } from "../../formats/schema.ts";
 import { readTextFile } from "../../formats/text.ts";
-import type { ConfigContext } from "../adapter.ts";
-import { reasonCodes } from "../mapping/schema.ts";
-import { secrets } from "../secrets.ts";
-import { withTiming } from "../timing.ts";
+import type { ConfigContext } from "../kit/adapter.ts";
+import { reasonCodes } from "../kit/mapping/schema.ts";
+import { secrets } from "../kit/secrets.ts";
+import { withTiming } from "../kit/timing.ts";
 import { MAPPING } from "./fields.ts";
 import { ALGORITHMS, assertSuits } from "./signature.ts";
 

@@ -3,10 +3,10 @@ import type { State, TransactionEvent, Update } from "../../engine/model.ts";
 import { InputError } from "../../formats/input-error.ts";
 import { isMapping } from "../../formats/schema.ts";
 import { DAY_MS, MINUTE_MS } from "../../formats/time.ts";
-import type { EventRoute } from "../adapter.ts";
-import { moneyOf } from "../mapping/field.ts";
-import { isSameSecret } from "../secrets.ts";
-import { fieldsOf, timeOf } from "../wire.ts";
+import type { EventRoute } from "../kit/adapter.ts";
+import { moneyOf } from "../kit/mapping/field.ts";
+import { isSameSecret } from "../kit/secrets.ts";
+import { fieldsOf, timeOf } from "../kit/wire.ts";
 import type { HelixConfig } from "./config.ts";
 import { accountIn, type EventWord, numberedId, REQUEST, requestOf } from "./fields.ts";
 

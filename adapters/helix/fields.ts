@@ -3,8 +3,8 @@
  * with its item under `event`, so one mapping reads both. docs/providers/helix.md says which names are unverified.
  */
 import { DIRECTIONS } from "../../rules/vocabulary.ts";
-import { type Field, FLAG } from "../mapping/field.ts";
-import { mappingEntries } from "../mapping/schema.ts";
+import { type Field, FLAG } from "../kit/mapping/field.ts";
+import { mappingEntries } from "../kit/mapping/schema.ts";
 
 export const EVENT_WORDS = [
   "advice",

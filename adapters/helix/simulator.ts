@@ -1,9 +1,9 @@
 import { InputError } from "../../formats/input-error.ts";
 import { formatInstant } from "../../formats/time.ts";
-import type { Outbound, Sample, Simulator } from "../adapter.ts";
-import { wireAmount } from "../mapping/field.ts";
-import { mappedMessage } from "../mapping/sample.ts";
-import { fieldsOf } from "../wire.ts";
+import type { Outbound, Sample, Simulator } from "../kit/adapter.ts";
+import { wireAmount } from "../kit/mapping/field.ts";
+import { mappedMessage } from "../kit/mapping/sample.ts";
+import { fieldsOf } from "../kit/wire.ts";
 import type { HelixConfig } from "./config.ts";
 import { signatureOf } from "./signature.ts";
 import { customerToken } from "./token.ts";

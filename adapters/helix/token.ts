@@ -1,8 +1,8 @@
 /** The token that the program stored at Helix, which comes back inside each payload. */
 import { createHmac } from "node:crypto";
 import { SECOND_MS } from "../../formats/time.ts";
-import { isSameSecret, isSignedBy } from "../secrets.ts";
-import { fieldsOf } from "../wire.ts";
+import { isSameSecret, isSignedBy } from "../kit/secrets.ts";
+import { fieldsOf } from "../kit/wire.ts";
 import type { HelixConfig } from "./config.ts";
 
 const encode = (part: object): string => Buffer.from(JSON.stringify(part)).toString("base64url");

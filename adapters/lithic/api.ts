@@ -1,11 +1,11 @@
 /** Our calls to Lithic: its list of transactions, and push provisioning. */
 import * as v from "valibot";
-import type { Listed } from "../../engine/backfill.ts";
+import type { Listed } from "../../engine/upkeep/backfill.ts";
 import { InputError } from "../../formats/input-error.ts";
 import { DAY_MS, formatInstant } from "../../formats/time.ts";
-import { ApiClient, ApiError, type ApiOptions } from "../api-client.ts";
-import { isWithin, itemsOf, type Period, readPage } from "../listing.ts";
-import { fieldsOf, timeOf } from "../wire.ts";
+import { ApiClient, ApiError, type ApiOptions } from "../kit/api-client.ts";
+import { isWithin, itemsOf, type Period, readPage } from "../kit/listing.ts";
+import { fieldsOf, timeOf } from "../kit/wire.ts";
 import type { LithicApi, Program } from "./config.ts";
 import { readTransaction } from "./transactions.ts";
 

@@ -1,7 +1,7 @@
 /** Auth Stream Access (ASA): words the answer. */
 import type { Answer, Decision, Reason } from "../../engine/model.ts";
 import type { Mapping } from "../../formats/schema.ts";
-import { fieldsOf, translate } from "../wire.ts";
+import { fieldsOf, translate } from "../kit/wire.ts";
 import type { AuthorizationSettings } from "./config.ts";
 
 type Decline = AuthorizationSettings["generic_decline"] | "AVS_INVALID";

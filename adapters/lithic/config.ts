@@ -2,8 +2,8 @@ import * as v from "valibot";
 import { InputError, quote } from "../../formats/input-error.ts";
 import { countryCode } from "../../formats/iso.ts";
 import { choice, currency, flag, integer, mapping, oneOrMore, parsedBy, scalar, text } from "../../formats/schema.ts";
-import { API_ENTRIES, apiKey } from "../api-client.ts";
-import { withTiming } from "../timing.ts";
+import { API_ENTRIES, apiKey } from "../kit/api-client.ts";
+import { withTiming } from "../kit/timing.ts";
 import { keyOf } from "./signature.ts";
 
 /** Node decodes any text as base64, at worst to an empty key, with which anyone could sign. */

@@ -1,8 +1,8 @@
 import * as v from "valibot";
 import type { State, Update } from "../../engine/model.ts";
 import { type Mapping, read } from "../../formats/schema.ts";
-import type { EventRoute } from "../adapter.ts";
-import { fieldsOf, timeOf, translate, wireId } from "../wire.ts";
+import type { EventRoute } from "../kit/adapter.ts";
+import { fieldsOf, timeOf, translate, wireId } from "../kit/wire.ts";
 import type { Program } from "./config.ts";
 import { PATHS, TOKENIZATION } from "./fields.ts";
 import { verifier } from "./signature.ts";

@@ -1,7 +1,7 @@
 /** What several of Lithic's messages have in common. */
 import * as v from "valibot";
 import { currency } from "../../formats/schema.ts";
-import { signedMinor } from "../wire.ts";
+import { signedMinor } from "../kit/wire.ts";
 
 export const PATHS = {
   authorization: "/lithic/authorizations",

@@ -3,8 +3,8 @@ import type { CardAuthorization } from "lithic/resources/card-authorizations";
 import { countryCode } from "../../formats/iso.ts";
 import type { Mapping } from "../../formats/schema.ts";
 import { DAY_MS } from "../../formats/time.ts";
-import { cleanFacts, type Facts, type RequestFactName } from "../../rules/request-facts.ts";
-import { fieldsOf, timeOf, translate } from "../wire.ts";
+import { cleanFacts, type Facts, type RequestFactName } from "../../rules/facts/request-facts.ts";
+import { fieldsOf, timeOf, translate } from "../kit/wire.ts";
 
 export type RawFacts = { [Name in RequestFactName]?: unknown };
 

@@ -8,7 +8,7 @@ import type { Transaction } from "lithic/resources/transactions/transactions";
 import type * as Webhooks from "lithic/resources/webhooks";
 import { currencyExponent } from "../../formats/iso.ts";
 import { formatInstant } from "../../formats/time.ts";
-import type { Sample } from "../adapter.ts";
+import type { Sample } from "../kit/adapter.ts";
 
 type Compose = (sample: Sample) => object;
 

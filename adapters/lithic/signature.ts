@@ -1,8 +1,8 @@
 /** Lithic signs by the Standard Webhooks scheme, with one secret for each responder and each event subscription. */
 import { createHmac } from "node:crypto";
 import { MINUTE_MS, SECOND_MS } from "../../formats/time.ts";
-import type { Inbound } from "../adapter.ts";
-import { isSameSignature } from "../secrets.ts";
+import type { Inbound } from "../kit/adapter.ts";
+import { isSameSignature } from "../kit/secrets.ts";
 
 export const TOLERANCE_MS = 5 * MINUTE_MS;
 

@@ -1,8 +1,8 @@
 import type { Outcome } from "../../engine/model.ts";
 import { InputError, quote } from "../../formats/input-error.ts";
 import { SECOND_MS } from "../../formats/time.ts";
-import type { Simulator } from "../adapter.ts";
-import { fieldsOf, translate } from "../wire.ts";
+import type { Simulator } from "../kit/adapter.ts";
+import { fieldsOf, translate } from "../kit/wire.ts";
 import type { LithicConfig } from "./config.ts";
 import { PATHS } from "./fields.ts";
 import { MESSAGES } from "./samples.ts";

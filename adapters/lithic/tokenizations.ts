@@ -3,9 +3,9 @@ import type { DigitalWalletTokenizationApprovalRequestWebhookEvent as Tokenizati
 import * as v from "valibot";
 import type { Answer, DecisionRequest } from "../../engine/model.ts";
 import { type Mapping, read } from "../../formats/schema.ts";
-import { cleanFacts, type RequestFactName } from "../../rules/request-facts.ts";
-import type { DecisionRoute, Question } from "../adapter.ts";
-import { fieldsOf, timeOf, translate, wireId } from "../wire.ts";
+import { cleanFacts, type RequestFactName } from "../../rules/facts/request-facts.ts";
+import type { DecisionRoute, Question } from "../kit/adapter.ts";
+import { fieldsOf, timeOf, translate, wireId } from "../kit/wire.ts";
 import type { Program, TokenizationSettings } from "./config.ts";
 import { NO_DECISION, PATHS, TOKENIZATION } from "./fields.ts";
 import { type RawFacts, walletOf } from "./purchase-facts.ts";

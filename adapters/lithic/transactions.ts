@@ -4,12 +4,12 @@
  */
 import type { Transaction } from "lithic/resources/transactions/transactions";
 import * as v from "valibot";
-import { MAX_ENTRIES_PER_TRANSACTION } from "../../engine/books.ts";
+import { MAX_ENTRIES_PER_TRANSACTION } from "../../engine/books/books.ts";
 import type { TransactionEvent } from "../../engine/model.ts";
 import { InputError } from "../../formats/input-error.ts";
 import { read } from "../../formats/schema.ts";
 import type { Direction } from "../../rules/vocabulary.ts";
-import { fieldsOf, signedMinor, timeOf, translate, wireId } from "../wire.ts";
+import { fieldsOf, signedMinor, timeOf, translate, wireId } from "../kit/wire.ts";
 import type { Program } from "./config.ts";
 import { money } from "./fields.ts";
 import { purchaseFactsOf } from "./purchase-facts.ts";

@@ -1,12 +1,12 @@
 /** Our calls to Mansar: its list of authorization requests. */
 import * as v from "valibot";
-import type { Listed } from "../../engine/backfill.ts";
 import type { TransactionEvent } from "../../engine/model.ts";
+import type { Listed } from "../../engine/upkeep/backfill.ts";
 import { read } from "../../formats/schema.ts";
 import { DAY_MS } from "../../formats/time.ts";
-import { ApiClient, type ApiOptions } from "../api-client.ts";
-import { isWithin, itemsOf, type Period, readPage } from "../listing.ts";
-import { fieldsOf, timeOf, unsignedMinor, wireId } from "../wire.ts";
+import { ApiClient, type ApiOptions } from "../kit/api-client.ts";
+import { isWithin, itemsOf, type Period, readPage } from "../kit/listing.ts";
+import { fieldsOf, timeOf, unsignedMinor, wireId } from "../kit/wire.ts";
 import type { MansarApi, MansarConfig } from "./config.ts";
 import { AUTHORIZED_WITHIN_MS, readEvent, SETTLED_WITHIN_MS } from "./events.ts";
 import { link, unlinkedAlias } from "./resource.ts";

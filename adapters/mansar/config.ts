@@ -1,8 +1,8 @@
 import * as v from "valibot";
 import { choice, currency, integer, mapping } from "../../formats/schema.ts";
-import { API_ENTRIES, apiKey } from "../api-client.ts";
-import { secrets } from "../secrets.ts";
-import { withTiming } from "../timing.ts";
+import { API_ENTRIES, apiKey } from "../kit/api-client.ts";
+import { secrets } from "../kit/secrets.ts";
+import { withTiming } from "../kit/timing.ts";
 
 const api = mapping({ ...API_ENTRIES, token: apiKey, page_size: v.optional(integer(1, 1000), 1000) });
 

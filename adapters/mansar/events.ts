@@ -1,10 +1,10 @@
 import * as v from "valibot";
-import type { Likeness, State, TransactionEvent, Update } from "../../engine/model.ts";
+import type { HoldMatch, State, TransactionEvent, Update } from "../../engine/model.ts";
 import { InputError } from "../../formats/input-error.ts";
 import { isMapping, type Mapping, read } from "../../formats/schema.ts";
 import { DAY_MS, MINUTE_MS } from "../../formats/time.ts";
-import type { EventRoute } from "../adapter.ts";
-import { fieldsOf, timeOf, translate, unsignedMinor, wireId } from "../wire.ts";
+import type { EventRoute } from "../kit/adapter.ts";
+import { fieldsOf, timeOf, translate, unsignedMinor, wireId } from "../kit/wire.ts";
 import type { MansarConfig } from "./config.ts";
 import {
   AUTHORIZATION,
@@ -108,7 +108,7 @@ class MansarEvent {
   /** An event about an authorization, which takes over the hold that we placed for its request. */
   aboutAuthorization(
     details: Pick<TransactionEvent, "type" | "amountMinor">,
-    like: Likeness | undefined,
+    like: HoldMatch | undefined,
   ): TransactionEvent[] {
     const credit = directionOf(this.attributes) === "credit";
     const transaction = AUTHORIZATION + this.required("authorization").id;
@@ -116,7 +116,7 @@ class MansarEvent {
   }
 }
 
-function requestLike(amountsMinor: number[], withinMs: number, again?: boolean): Likeness {
+function requestLike(amountsMinor: number[], withinMs: number, again?: boolean): HoldMatch {
   return { idPrefix: REQUEST, amountsMinor, withinMs, role: "predecessor", again };
 }
 

@@ -1,4 +1,4 @@
-import type { Provider } from "../adapter.ts";
+import type { Provider } from "../kit/adapter.ts";
 import { authorizations } from "./authorizations.ts";
 import { type MansarConfig, mansarSchema } from "./config.ts";
 import { events } from "./events.ts";

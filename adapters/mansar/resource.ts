@@ -3,9 +3,9 @@ import * as v from "valibot";
 import { InputError } from "../../formats/input-error.ts";
 import type { Mapping } from "../../formats/schema.ts";
 import { DAY_MS } from "../../formats/time.ts";
-import { cleanFacts, type Facts, type RequestFactName } from "../../rules/request-facts.ts";
+import { cleanFacts, type Facts, type RequestFactName } from "../../rules/facts/request-facts.ts";
 import type { Direction } from "../../rules/vocabulary.ts";
-import { fieldsOf, translate, wireId } from "../wire.ts";
+import { fieldsOf, translate, wireId } from "../kit/wire.ts";
 
 /** A relationship, as the id and type of what it points to. */
 export const link = v.object({ data: v.object({ id: wireId, type: v.optional(v.unknown()) }) });

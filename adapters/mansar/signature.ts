@@ -1,6 +1,6 @@
 import { createHmac } from "node:crypto";
-import type { Inbound } from "../adapter.ts";
-import { isSignedBy } from "../secrets.ts";
+import type { Inbound } from "../kit/adapter.ts";
+import { isSignedBy } from "../kit/secrets.ts";
 
 export function sign(secret: string, body: Buffer | string): string {
   return createHmac("sha1", secret).update(body).digest("base64");

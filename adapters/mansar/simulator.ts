@@ -1,6 +1,6 @@
 import { formatInstant } from "../../formats/time.ts";
-import type { Sample, Simulator } from "../adapter.ts";
-import { fieldsOf } from "../wire.ts";
+import type { Sample, Simulator } from "../kit/adapter.ts";
+import { fieldsOf } from "../kit/wire.ts";
 import type { MansarConfig } from "./config.ts";
 import { sign } from "./signature.ts";
 

@@ -4,8 +4,8 @@ import { type Contact, STATES, type State } from "../../engine/model.ts";
 import { assertId } from "../../engine/validate.ts";
 import { isScalar } from "../../formats/schema.ts";
 import { MINUTE_MS } from "../../formats/time.ts";
-import { ApiClient, type ApiOptions } from "../api-client.ts";
-import { itemsOf, readPage } from "../listing.ts";
+import { ApiClient, type ApiOptions } from "../kit/api-client.ts";
+import { itemsOf, readPage } from "../kit/listing.ts";
 import type { McardsApi, McardsConfig } from "./config.ts";
 import { apiAuthorization } from "./credentials.ts";
 

@@ -1,10 +1,10 @@
 import * as v from "valibot";
 import { InputError } from "../../formats/input-error.ts";
 import { choice, currency, mapping, parsedBy, spanMs, text } from "../../formats/schema.ts";
-import { API_ENTRIES, apiKey, secureUrl } from "../api-client.ts";
-import { reasonCodes } from "../mapping/schema.ts";
-import { secrets } from "../secrets.ts";
-import { withTiming } from "../timing.ts";
+import { API_ENTRIES, apiKey, secureUrl } from "../kit/api-client.ts";
+import { reasonCodes } from "../kit/mapping/schema.ts";
+import { secrets } from "../kit/secrets.ts";
+import { withTiming } from "../kit/timing.ts";
 import { MAPPING } from "./fields.ts";
 import { repliesSchema } from "./replies.ts";
 

@@ -1,6 +1,6 @@
 import { createHmac } from "node:crypto";
-import type { Inbound } from "../adapter.ts";
-import { isSameSecret, isSignedBy } from "../secrets.ts";
+import type { Inbound } from "../kit/adapter.ts";
+import { isSameSecret, isSignedBy } from "../kit/secrets.ts";
 import type { McardsApi, McardsConfig } from "./config.ts";
 
 const SIGNATURE_HEADER = "x-webhook-signature";

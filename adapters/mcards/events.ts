@@ -1,7 +1,7 @@
 import type { State, Update } from "../../engine/model.ts";
-import type { EventRoute, Receipt } from "../adapter.ts";
-import { moneyOf } from "../mapping/field.ts";
-import { timeOf } from "../wire.ts";
+import type { EventRoute, Receipt } from "../kit/adapter.ts";
+import { moneyOf } from "../kit/mapping/field.ts";
+import { timeOf } from "../kit/wire.ts";
 import type { McardsConfig } from "./config.ts";
 import { verifier } from "./credentials.ts";
 import { accountOf, type EventWord } from "./fields.ts";

@@ -1,8 +1,8 @@
 /** mCards does not publish its bodies. These are the likely spellings, and every one of them is unverified. */
 import { STATES } from "../../engine/model.ts";
 import { DIRECTIONS } from "../../rules/vocabulary.ts";
-import { type FieldSpec, FLAG } from "../mapping/field.ts";
-import { mappingEntries } from "../mapping/schema.ts";
+import { type FieldSpec, FLAG } from "../kit/mapping/field.ts";
+import { mappingEntries } from "../kit/mapping/schema.ts";
 
 /** Each name under `data`, then at the top level. */
 function either(...names: string[]): FieldSpec {

@@ -1,4 +1,4 @@
-import type { Provider } from "../adapter.ts";
+import type { Provider } from "../kit/adapter.ts";
 import { type McardsConfig, mcardsSchema } from "./config.ts";
 import { EVENT_ROUTES, eventRoute } from "./events.ts";
 import { DEFAULT_REPLIES } from "./replies.ts";

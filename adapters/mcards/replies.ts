@@ -8,7 +8,7 @@ import { InputError } from "../../formats/input-error.ts";
 import { formatMinor } from "../../formats/money.ts";
 import { isMapping, mapping, parseChoice, parsedBy, type Schema } from "../../formats/schema.ts";
 import { exceedsDepth } from "../../formats/yaml.ts";
-import { type AmountUnit, wireAmount } from "../mapping/field.ts";
+import { type AmountUnit, wireAmount } from "../kit/mapping/field.ts";
 
 export const MAX_TEMPLATE_DEPTH = 16;
 

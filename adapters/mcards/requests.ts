@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { type Decision, type DecisionRequest, isApproval, type Reason } from "../../engine/model.ts";
-import type { DecisionRoute } from "../adapter.ts";
-import { type Money, moneyOf } from "../mapping/field.ts";
-import { timeOf } from "../wire.ts";
+import type { DecisionRoute } from "../kit/adapter.ts";
+import { type Money, moneyOf } from "../kit/mapping/field.ts";
+import { timeOf } from "../kit/wire.ts";
 import type { McardsConfig } from "./config.ts";
 import { verifier } from "./credentials.ts";
 import { accountOf } from "./fields.ts";

@@ -1,9 +1,9 @@
 import type { Mapping } from "../../formats/schema.ts";
 import { formatInstant } from "../../formats/time.ts";
-import type { Sample, Simulator } from "../adapter.ts";
-import { wireAmount } from "../mapping/field.ts";
-import { mappedMessage } from "../mapping/sample.ts";
-import { fieldsOf } from "../wire.ts";
+import type { Sample, Simulator } from "../kit/adapter.ts";
+import { wireAmount } from "../kit/mapping/field.ts";
+import { mappedMessage } from "../kit/mapping/sample.ts";
+import { fieldsOf } from "../kit/wire.ts";
 import type { McardsConfig } from "./config.ts";
 import { credentialsFor } from "./credentials.ts";
 

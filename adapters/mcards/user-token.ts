@@ -4,9 +4,9 @@ import { createRemoteJWKSet, customFetch, errors, type JWTVerifyGetKey, jwtVerif
 import * as v from "valibot";
 import { read } from "../../formats/schema.ts";
 import { MINUTE_MS, SECOND_MS } from "../../formats/time.ts";
-import { Unauthenticated } from "../adapter.ts";
-import { ApiClient, ApiError } from "../api-client.ts";
-import { wireId } from "../wire.ts";
+import { Unauthenticated } from "../kit/adapter.ts";
+import { ApiClient, ApiError } from "../kit/api-client.ts";
+import { wireId } from "../kit/wire.ts";
 import type { Onboarding } from "./config.ts";
 
 /** mCards issues them for five minutes. An older one is refused whatever its `exp`, which bounds how long to remember it. */

@@ -1,7 +1,7 @@
 /** What a chaos run does to its system. Each fault makes sure that it struck, and mends what it broke. */
 import { setTimeout as sleep } from "node:timers/promises";
 import calculateSlot from "cluster-key-slot";
-import { AccountKeys } from "../../engine/keys.ts";
+import { AccountKeys } from "../../engine/state/keys.ts";
 import type { WriteFault } from "../rig/fault-proxy.ts";
 import type { ClusterNode, RedisCluster } from "../rig/redis-cluster.ts";
 import { until } from "../rig/wait.ts";

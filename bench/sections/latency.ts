@@ -2,9 +2,9 @@
 import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import autocannon from "autocannon";
+import { sampleOf } from "../../adapters/kit/sample.ts";
 import type { MansarConfig } from "../../adapters/mansar/config.ts";
 import { simulator } from "../../adapters/mansar/simulator.ts";
-import { sampleOf } from "../../adapters/sample.ts";
 import { type Percentiles, percentilesOf, steadily, wireOf } from "../../cli/steady.ts";
 import { ADMIN_TOKEN, type Contestant, startRival, startTollgate } from "../contestant.ts";
 import { atMost, type Finding, type Mode, printTable, using } from "../report.ts";

@@ -3,8 +3,8 @@ import { Document, isScalar, isSeq, visit } from "yaml";
 import { InputError, messageOf } from "../../formats/input-error.ts";
 import { isMapping, type Mapping } from "../../formats/schema.ts";
 import { exceedsDepth, MAX_YAML_DEPTH } from "../../formats/yaml.ts";
-import { readLoneRule, readRuleSet } from "../../rules/read-rule-set.ts";
-import type { RuleSetSpec } from "../../rules/spec.ts";
+import { readLoneRule, readRuleSet } from "../../rules/language/read-rule-set.ts";
+import type { RuleSetSpec } from "../../rules/language/spec.ts";
 import { bodiesFrom } from "./versions.ts";
 
 /** Lithic's days, weeks, months and years begin at midnight here. */

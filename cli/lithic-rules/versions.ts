@@ -2,8 +2,8 @@
 import { InputError, quote } from "../../formats/input-error.ts";
 import { formatMinor } from "../../formats/money.ts";
 import { isMapping, type Mapping } from "../../formats/schema.ts";
+import { WEEKDAYS } from "../../rules/facts/windows.ts";
 import type { Kind } from "../../rules/vocabulary.ts";
-import { WEEKDAYS } from "../../rules/windows.ts";
 import { conditionFrom, literal, lookUp, type Translation, wholeNumber } from "./conditions.ts";
 
 export interface VersionTranslation extends Translation {

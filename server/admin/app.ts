@@ -1,23 +1,23 @@
 import type { Context, Hono } from "hono";
-import { isSameSecret } from "../../adapters/secrets.ts";
+import { isSameSecret } from "../../adapters/kit/secrets.ts";
 import { read } from "../../formats/schema.ts";
-import { baseApp } from "../base-app.ts";
-import { MAX_BODY_BYTES, parseJson, readBody } from "../body.ts";
-import type { Config } from "../config.ts";
-import { serveConsole } from "../console/serve.ts";
-import { Gate } from "../gate.ts";
-import { json, problem, tooLarge, toResponse, tryAgain } from "../respond.ts";
+import type { Config } from "../config/config.ts";
+import { baseApp } from "../http/base-app.ts";
+import { MAX_BODY_BYTES, parseJson, readBody } from "../http/body.ts";
+import { ConcurrencyLimit } from "../http/concurrency-limit.ts";
+import { json, problem, tooLarge, toResponse, tryAgain } from "../http/respond.ts";
 import type { Services } from "../services.ts";
 import { recordChange } from "./audit.ts";
 import type { Caller, Endpoint } from "./endpoint.ts";
 import { ENDPOINTS } from "./endpoints.ts";
 import { openApiDocument } from "./openapi.ts";
+import { serveConsole } from "./serve-console.ts";
 
 /** The admin API, the metrics and the console. */
 export function adminApp(services: Services): Hono {
   const { config, metrics } = services;
   const app = baseApp(services);
-  const gate = new Gate(config.capacity.admin);
+  const gate = new ConcurrencyLimit(config.capacity.admin);
   app.get(
     "/metrics",
     async () => new Response(await metrics.scrape(), { headers: { "content-type": metrics.registry.contentType } }),

@@ -1,11 +1,11 @@
 /** The record of changes: which calls go into it, what it keeps of them, and the route that reads it. */
 import * as v from "valibot";
-import { type AuditEntry, AuditTrail } from "../../engine/audit-trail.ts";
 import { MAX_ID_BYTES } from "../../engine/model.ts";
+import { type AuditEntry, AuditTrail } from "../../engine/program/audit-trail.ts";
 import { maskCardNumbers } from "../../formats/input-error.ts";
 import { isMapping } from "../../formats/schema.ts";
-import { describeError } from "../log.ts";
 import type { Services } from "../services.ts";
+import { describeError } from "../telemetry/log.ts";
 import { type Caller, type Endpoint, endpoint } from "./endpoint.ts";
 import { id, pageSize } from "./fields.ts";
 
@@ -28,7 +28,7 @@ const MAX_WITHHELD = 20;
 const safeText = (text: string): string => maskCardNumbers(text).slice(0, MAX_ID_BYTES);
 
 function trailNamed(name: Trail, { engine }: Services): AuditTrail {
-  return new AuditTrail(engine.lanes, engine.clock, name);
+  return new AuditTrail(engine.queues, engine.clock, name);
 }
 
 function detailsOf(body: unknown): Pick<AuditEntry, "values" | "withheld"> {

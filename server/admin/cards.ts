@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import type { CardChange } from "../../engine/cards.ts";
+import type { CardChange } from "../../engine/accounts/cards.ts";
 import { type Endpoint, endpoint } from "./endpoint.ts";
 import { id, instant, providerNamed, state, tags } from "./fields.ts";
 

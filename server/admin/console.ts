@@ -1,10 +1,10 @@
 import currencies from "currency-codes";
+import type { Profile } from "../../console/wire.ts";
 import { OUTCOMES, REASONS } from "../../engine/model.ts";
 import { currencyExponent } from "../../formats/iso.ts";
-import { REQUEST_FACTS } from "../../rules/request-facts.ts";
+import { REQUEST_FACTS } from "../../rules/facts/request-facts.ts";
 import { KINDS } from "../../rules/vocabulary.ts";
-import { configuredProviders } from "../config.ts";
-import type { Profile } from "../console/wire.ts";
+import { configuredProviders } from "../config/config.ts";
 import { type Endpoint, endpoint } from "./endpoint.ts";
 
 export const CONSOLE_ENDPOINTS: Endpoint[] = [

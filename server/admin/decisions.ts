@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import { MAX_PAGE } from "../../engine/decision-log.ts";
 import { OUTCOMES, REASONS } from "../../engine/model.ts";
+import { MAX_PAGE } from "../../engine/program/decision-log.ts";
 import { KINDS } from "../../rules/vocabulary.ts";
 import { type Endpoint, endpoint } from "./endpoint.ts";
 import { cursor, id, instant, pageSize, queryFlag } from "./fields.ts";

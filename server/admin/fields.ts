@@ -7,8 +7,8 @@ import { MAX_AMOUNT_MINOR } from "../../formats/money.ts";
 import { parseCurrency, parsedBy } from "../../formats/schema.ts";
 import { unknownName } from "../../formats/suggest.ts";
 import { parseInstantMs } from "../../formats/time.ts";
-import { MAX_TAG_LENGTH } from "../../rules/read-actions.ts";
-import { MAX_FACT_TAGS } from "../../rules/request-facts.ts";
+import { MAX_FACT_TAGS } from "../../rules/facts/request-facts.ts";
+import { MAX_TAG_LENGTH } from "../../rules/language/read-actions.ts";
 
 export const id = v.pipe(
   v.string(),

@@ -7,7 +7,7 @@ import {
   type FactValue,
   REQUEST_FACTS,
   type RequestFactName,
-} from "../../rules/request-facts.ts";
+} from "../../rules/facts/request-facts.ts";
 
 /** Each fact by its dotted path in JSON. */
 export const FACT_FIELDS: ReadonlyMap<string, RequestFactName> = new Map(

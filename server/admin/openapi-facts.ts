@@ -1,6 +1,6 @@
 /** The facts as schemas, for the OpenAPI document alone. `json-facts.ts` is what reads them. */
 import * as v from "valibot";
-import { type FactInfo, type Facts, type FactType, REQUEST_FACTS } from "../../rules/request-facts.ts";
+import { type FactInfo, type Facts, type FactType, REQUEST_FACTS } from "../../rules/facts/request-facts.ts";
 import { minor } from "./fields.ts";
 import { FACT_FIELDS } from "./json-facts.ts";
 

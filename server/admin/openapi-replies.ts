@@ -1,7 +1,7 @@
 /** What the admin API answers. Each schema is tied to the engine's own type, so the compiler keeps the two in step. */
 import * as v from "valibot";
-import type { CardView } from "../../engine/cards.ts";
-import type { DecisionPage } from "../../engine/decision-log.ts";
+import type { CardView } from "../../engine/accounts/cards.ts";
+import type { AccountView, FundsView, HoldView, LimitView, TransactionView } from "../../engine/accounts/views.ts";
 import {
   type Contact,
   type Decision,
@@ -11,7 +11,7 @@ import {
   type RuleMatch,
   UPDATE_RESULTS,
 } from "../../engine/model.ts";
-import type { AccountView, FundsView, HoldView, LimitView, TransactionView } from "../../engine/views.ts";
+import type { DecisionPage } from "../../engine/program/decision-log.ts";
 import { DIRECTIONS, KINDS } from "../../rules/vocabulary.ts";
 import { state } from "./fields.ts";
 import { decisionFacts } from "./openapi-facts.ts";

@@ -1,10 +1,10 @@
-import { ApiError } from "../../adapters/api-client.ts";
+import { ApiError } from "../../adapters/kit/api-client.ts";
 import { provision, provisionSchema } from "../../adapters/lithic/api.ts";
 import type { LithicConfig } from "../../adapters/lithic/config.ts";
-import { ownAccountOf } from "../../engine/directory.ts";
+import { ownAccountOf } from "../../engine/accounts/directory.ts";
 import type { Engine } from "../../engine/engine.ts";
 import { SECOND_MS } from "../../formats/time.ts";
-import { json, problem } from "../respond.ts";
+import { json, problem } from "../http/respond.ts";
 import { type Endpoint, endpoint } from "./endpoint.ts";
 
 /** A card that we have never seen may be pushed: that is often the first thing done with a new one. */

@@ -8,14 +8,14 @@ import {
   type StoredRule,
   versionOf,
   withDraft,
-} from "../../engine/rule-shelf.ts";
+} from "../../engine/program/api-rules.ts";
 import { InputError } from "../../formats/input-error.ts";
 import { isMapping, type Mapping } from "../../formats/schema.ts";
 import { formatInstant } from "../../formats/time.ts";
-import { assertFitsSet, readLoneRule } from "../../rules/read-rule-set.ts";
-import type { RuleSpec } from "../../rules/spec.ts";
+import { assertFitsSet, readLoneRule } from "../../rules/language/read-rule-set.ts";
+import type { RuleSpec } from "../../rules/language/spec.ts";
+import { json, problem } from "../http/respond.ts";
 import type { ApiRule } from "../live-rules.ts";
-import { json, problem } from "../respond.ts";
 import type { Services } from "../services.ts";
 import { type Call, type Endpoint, endpoint } from "./endpoint.ts";
 import { cursor, pageSize } from "./fields.ts";

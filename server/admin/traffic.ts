@@ -1,11 +1,11 @@
 /** Requests and events in the engine's own model, for processors without an adapter and for ACH. */
 import * as v from "valibot";
-import { termsOf } from "../../adapters/timing.ts";
+import { termsOf } from "../../adapters/kit/timing.ts";
 import type { DecisionRequest, TransactionEvent } from "../../engine/model.ts";
 import { InputError } from "../../formats/input-error.ts";
 import { MAX_AMOUNT_MINOR } from "../../formats/money.ts";
 import { DIRECTIONS, KINDS } from "../../rules/vocabulary.ts";
-import { decisionHeaders, json } from "../respond.ts";
+import { decisionHeaders, json } from "../http/respond.ts";
 import { type Endpoint, endpoint } from "./endpoint.ts";
 import { currency, id, instant, minor, providerNamed, queryFlag } from "./fields.ts";
 import { factsFromJson } from "./json-facts.ts";

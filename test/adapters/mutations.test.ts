@@ -1,12 +1,12 @@
 import fc from "fast-check";
 import { beforeAll, describe, expect, test } from "vitest";
-import { type Inbound, type Route, Unauthenticated } from "../../adapters/adapter.ts";
 import { PROVIDERS } from "../../adapters/index.ts";
-import { sampleOf } from "../../adapters/sample.ts";
+import { type Inbound, type Route, Unauthenticated } from "../../adapters/kit/adapter.ts";
+import { sampleOf } from "../../adapters/kit/sample.ts";
 import { isApproval } from "../../engine/model.ts";
 import { InputError } from "../../formats/input-error.ts";
-import { parseJson } from "../../server/body.ts";
-import type { Config } from "../../server/config.ts";
+import type { Config } from "../../server/config/config.ts";
+import { parseJson } from "../../server/http/body.ts";
 import { engineWith } from "../support/engine.ts";
 import { starterConfig } from "../support/starter.ts";
 

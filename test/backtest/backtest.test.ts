@@ -4,7 +4,7 @@ import { type BacktestOptions, backtest } from "../../backtest/backtest.ts";
 import { Engine } from "../../engine/engine.ts";
 import { DEFAULT_SETTINGS } from "../../engine/settings.ts";
 import { EmbeddedStore } from "../../engine/store/embedded.ts";
-import { RuleSet } from "../../rules/rule-set.ts";
+import { RuleSet } from "../../rules/compile/rule-set.ts";
 import { folderWith, tollgateIn } from "../support/files.ts";
 import { closedLater } from "../support/stores.ts";
 

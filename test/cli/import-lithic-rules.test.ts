@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { convertLithicRules } from "../../cli/lithic-rules/convert.ts";
-import { RuleSet } from "../../rules/rule-set.ts";
+import { RuleSet } from "../../rules/compile/rule-set.ts";
 import { engineWith } from "../support/engine.ts";
 import { folderWith, tollgateIn } from "../support/files.ts";
 

@@ -2,7 +2,7 @@ import { createHmac } from "node:crypto";
 import { dirname } from "node:path";
 import { expect, test } from "vitest";
 import { DAY_MS } from "../../formats/time.ts";
-import { BOOKS, usd } from "../adapters/lithic-wire.ts";
+import { BOOKS, usd } from "../adapters/lithic/wire.ts";
 import { tollgateIn } from "../support/files.ts";
 import { describeWith } from "../support/programs.ts";
 import { type ApiCall, providerApi, refusal } from "../support/provider-api.ts";

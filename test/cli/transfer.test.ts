@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { MemoryStore } from "../../engine/store/memory.ts";
-import { exportLines, importLines } from "../../engine/transfer.ts";
+import { exportLines, importLines } from "../../engine/upkeep/backup.ts";
 import { DAY_MS } from "../../formats/time.ts";
 import { engineWith, NOON } from "../support/engine.ts";
 import { tollgateIn } from "../support/files.ts";

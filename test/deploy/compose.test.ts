@@ -4,7 +4,7 @@ import { parseEnv } from "node:util";
 import { describe, expect, test, vi } from "vitest";
 import { parse } from "yaml";
 import { loadRules } from "../../rules/load.ts";
-import { loadConfig } from "../../server/config-file.ts";
+import { loadConfig } from "../../server/config/config-file.ts";
 import { DRAIN_MS } from "../../server/listen.ts";
 import { inCheckout, outputOf, textOf } from "../support/checkout.ts";
 import { folderWith } from "../support/files.ts";
@@ -88,7 +88,7 @@ describeWith("redis-server")("its Redis", () => {
     await expect(redis.call("PING")).rejects.toThrow("NOAUTH");
     const server = await startServer({ config: { store: { ...config.store, url: redis.url } } });
     await expect.poll(async () => (await server.fund("a1", 55_00)).status, { timeout: 15_000 }).toBe(200);
-    expect(await server.tollgate.engine.lanes.store.warnings()).toEqual([]);
+    expect(await server.tollgate.engine.queues.store.warnings()).toEqual([]);
     // Stopped as Docker stops it. A kill may lose the last write, which Redis puts off while the disk is busy.
     process.kill(redis.pid, "SIGTERM");
     await vi.waitFor(() => expect(() => process.kill(redis.pid, 0)).toThrow("ESRCH"), 15_000);

@@ -3,7 +3,7 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { parse, stringify } from "yaml";
 import { Child } from "../../bench/rig/child.ts";
 import { freePort, until } from "../../bench/rig/wait.ts";
-import { Metrics } from "../../server/metrics.ts";
+import { Metrics } from "../../server/telemetry/metrics.ts";
 import { inCheckout, outputOf, textOf } from "../support/checkout.ts";
 import { folderWith } from "../support/files.ts";
 import { describeWith } from "../support/programs.ts";

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { obstaclesTo } from "../../rules/satisfiable.ts";
-import type { Subject } from "../../rules/subject.ts";
+import type { Subject } from "../../rules/facts/subject.ts";
+import { obstaclesTo } from "../../rules/language/satisfiable.ts";
 import { engineWith, NOON, requestOf, rulesOf } from "../support/engine.ts";
 
 const subjectOf = (facts: object, amountMinor = 10_00) =>

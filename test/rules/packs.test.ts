@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { runTests } from "../../cli/test.ts";
+import { RuleSet } from "../../rules/compile/rule-set.ts";
+import { warningsFor } from "../../rules/language/warnings.ts";
 import { loadRules, ruleFilesAt } from "../../rules/load.ts";
-import { RuleSet } from "../../rules/rule-set.ts";
-import { warningsFor } from "../../rules/warnings.ts";
 import { engineWith } from "../support/engine.ts";
 
 test.each(ruleFilesAt("rules/packs"))("%s passes its cases, which reach every rule", async (pack) => {

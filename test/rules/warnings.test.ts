@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { warningsFor } from "../../rules/warnings.ts";
+import { warningsFor } from "../../rules/language/warnings.ts";
 import { NOON, rulesOf } from "../support/engine.ts";
 
 const senders = [{ name: "plain", facts: { authorization: ["mcc", "merchant.name"] } }];

@@ -1,7 +1,7 @@
 import { Engine, type EngineOptions } from "../../engine/engine.ts";
 import type { DecisionRequest, EventType, TransactionEvent } from "../../engine/model.ts";
 import { MemoryStore } from "../../engine/store/memory.ts";
-import { RuleSet } from "../../rules/rule-set.ts";
+import { RuleSet } from "../../rules/compile/rule-set.ts";
 
 export const NOON = Date.parse("2030-03-06T12:00:00Z"); // a Wednesday
 

@@ -1,12 +1,12 @@
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { stringify } from "yaml";
-import type { Sample } from "../../adapters/adapter.ts";
 import { PROVIDERS } from "../../adapters/index.ts";
-import { sampleOf } from "../../adapters/sample.ts";
+import type { Sample } from "../../adapters/kit/adapter.ts";
+import { sampleOf } from "../../adapters/kit/sample.ts";
 import { serveProcess } from "../../bench/rig/server-process.ts";
-import type { Config } from "../../server/config.ts";
-import { loadConfig } from "../../server/config-file.ts";
+import type { Config } from "../../server/config/config.ts";
+import { loadConfig } from "../../server/config/config-file.ts";
 import { listen } from "../../server/listen.ts";
 import { createTollgate, type TollgateOptions } from "../../server/tollgate.ts";
 import { folderWith } from "./files.ts";

@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { loadConfig } from "../../server/config-file.ts";
+import { loadConfig } from "../../server/config/config-file.ts";
 import { tollgateIn } from "./files.ts";
 
 /** The configuration that `tollgate init` writes, which has every provider. Its folder is gone afterwards. */

@@ -1,0 +1,132 @@
+/**
+ * What a provider's adapter is: it authenticates, translates in and translates out. It makes no decision and keeps
+ * no state. The server does the rest in the same way for all: limits, deadlines, parking, metrics and logs.
+ */
+import type { Answer, DecisionRequest, Outcome, Update } from "../../engine/model.ts";
+import type { Schema } from "../../formats/schema.ts";
+import type { RequestFactName } from "../../rules/facts/request-facts.ts";
+import type { Kind } from "../../rules/vocabulary.ts";
+import type { Timing } from "./timing.ts";
+
+/** A request as it came off the wire. */
+export interface Inbound {
+  body: Buffer;
+  /** @param name in lower case */
+  header(name: string): string | undefined;
+  /** `not_asked` when our listener has no `tls.client_ca`. */
+  clientCertificate: "verified" | "missing" | "not_asked";
+  nowMs: number;
+}
+
+/** Thrown by `read` when a credential inside the payload is wrong. The answer is 401, as for a bad signature. */
+export class Unauthenticated extends Error {
+  override readonly name: string = "Unauthenticated";
+}
+
+interface RouteBase {
+  path: string;
+  /** Sees the raw bytes before anything parses them, and compares in constant time. */
+  authenticate(inbound: Inbound): boolean | Promise<boolean>;
+}
+
+/** A request for a decision, and how to word the answer to it. */
+export interface Question {
+  request: DecisionRequest;
+  reply(answer: Answer): unknown;
+  /** How much of the deadline had gone before it arrived, where the provider counts from its own clock. */
+  elapsedMs?: number;
+}
+
+/** A message on a decision route that only reports what has happened, or that needs no decision of ours. */
+export interface Statement {
+  updates: Update[];
+  reply(): unknown;
+}
+
+export interface DecisionRoute extends RouteBase {
+  type: "decision";
+  timing: Timing;
+  /** Of the reply. Default: `application/json`. */
+  contentType?: string;
+  /** @throws InputError when it cannot be read */
+  read(payload: unknown, inbound: Inbound): Question | Statement;
+  /** The decline for a request that cannot be read. `payload` is undefined if it was not even JSON. */
+  refuse(payload: unknown): unknown;
+}
+
+export type Receipt = "stored" | "retry" | "unauthenticated";
+
+export interface EventRoute extends RouteBase {
+  type: "event";
+  /** Default: JSON. What it returns must survive being stored as JSON. */
+  parse?(inbound: Inbound): unknown;
+  /** The events in one delivery, each whole in itself, since it may be parked alone. Default: the payload is one. */
+  split?(payload: unknown): unknown[];
+  /**
+   * Nothing, for an event that is of no concern to us.
+   * @throws InputError when it cannot be read, which parks it
+   */
+  read(event: unknown): Update[];
+  /** Default: 200, 503 and 401. */
+  respond?(receipt: Receipt): { status: number; body: unknown };
+}
+
+export type Route = DecisionRoute | EventRoute;
+
+/** A made-up message, for `tollgate send`, the benchmark and tests. */
+export interface Sample {
+  /** One of the simulator's `messages`. */
+  type: string;
+  /** Of this message. */
+  id: string;
+  /** The id of the request that began the transaction. For that request itself, the same as `id`. */
+  transaction: string;
+  card: string;
+  /** The provider's own id of the account. */
+  account: string;
+  amountMinor: number;
+  currency: string;
+  mcc: string;
+  merchantId: string;
+  merchantName: string;
+  /** Alpha-2. */
+  country: string;
+  partialAllowed: boolean;
+  nowMs: number;
+}
+
+export interface Outbound {
+  path: string;
+  headers: Record<string, string>;
+  body: string;
+}
+
+/** Plays the provider. */
+export interface Simulator<Config> {
+  /** Each type of message it can send, and a few words on it. The first is the default. */
+  messages: Readonly<Record<string, string>>;
+  /**
+   * The message, signed as the provider would sign it.
+   * @throws InputError when the configuration has no route or no signing key for it
+   */
+  compose(config: Config, sample: Sample): Outbound | Promise<Outbound>;
+  /** What the provider would make of the reply to a decision request. */
+  outcomeOf(reply: unknown): Outcome;
+}
+
+export interface ConfigContext {
+  /** Makes a path in the configuration absolute. */
+  resolve(path: string): string;
+}
+
+export interface Provider<Config = unknown> {
+  name: string;
+  /** Its section under `providers`. It must require a credential: no route exists without one. */
+  schema(context: ConfigContext): Schema<Config>;
+  routes(config: Config): Route[];
+  /** The kinds of request it makes under this configuration, and the facts that each can carry. */
+  facts(config: Config): Partial<Record<Kind, readonly RequestFactName[]>>;
+  simulator: Simulator<Config>;
+  /** Things to say at start-up about a configuration that works but is weaker than it could be. */
+  warnings?(config: Config, listener: { asksForClientCertificate: boolean }): string[];
+}

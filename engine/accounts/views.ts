@@ -1,0 +1,224 @@
+/** Accounts, limits and transactions as an operator reads them. These are the admin API's JSON. */
+import { formatInstant } from "../../formats/time.ts";
+import type { Rule } from "../../rules/compile/compile-rule.ts";
+import { NEVER_MS, type Tally, usageOf } from "../../rules/facts/tally.ts";
+import type { Condition } from "../../rules/language/spec.ts";
+import type { Books } from "../books/books.ts";
+import { combinedUsage } from "../books/card-usage.ts";
+import { isAnswer } from "../books/entries.ts";
+import { positionOf } from "../books/position.ts";
+import type { Outcome, State } from "../model.ts";
+import { partsOfMember } from "../state/keys.ts";
+import { type AccountRecord, availableMinorOf, type CardUsage, stateOf } from "../state/records.ts";
+
+export const MAX_LISTED = 100;
+
+export interface HoldView {
+  provider: string;
+  transaction: string;
+  card?: string;
+  amount_minor: number;
+  currency?: string;
+  merchant?: string;
+  mcc?: string;
+  decision?: string;
+  placed_at: string;
+  expires_at: string;
+}
+
+export interface LimitView {
+  id: string;
+  mode: "live" | "shadow";
+  per: "card" | "account";
+  provider?: string;
+  card?: string;
+  window: string;
+  currency: string;
+  amount_minor?: number;
+  used_minor: number;
+  remaining_minor?: number;
+  count?: number;
+  used_count: number;
+  remaining_count?: number;
+  /** When the oldest of what is counted stops counting. */
+  frees_at?: string;
+  /** When the limit began to count. Spend before that is not in it. */
+  counting_since?: string;
+}
+
+export interface FundsView {
+  id: string;
+  state: State;
+  /** These three are null until the ledger has given a balance. */
+  currency: string | null;
+  balance_minor: number | null;
+  available_minor: number | null;
+  held_minor: number;
+  credit_limit_minor: number;
+  balance_as_of: string | null;
+}
+
+export interface AccountView extends FundsView {
+  tags: string[];
+  holds: HoldView[];
+  cards: { provider: string; id: string }[];
+  limits: LimitView[];
+  /** Cursors, present when there are more holds or cards than one page shows. */
+  next_holds?: string;
+  next_cards?: string;
+}
+
+export interface TransactionView {
+  provider: string;
+  id: string;
+  held_minor: number;
+  /** The net change to the balance. Negative is a debit. */
+  posted_minor: number;
+  currency?: string;
+  expires_at?: string;
+  /** Its requests and events in time order, with those of the transactions that took over from it. */
+  history: { type: string; id: string; time: string; amount_minor?: number; outcome?: Outcome; decision?: string }[];
+}
+
+/** Cursors from an earlier page. */
+export interface AccountPage {
+  holds?: string;
+  cards?: string;
+}
+
+export function viewFunds(id: string, account: AccountRecord): FundsView {
+  const { balance, heldMinor = {} } = account;
+  const currency = balance?.currency ?? Object.keys(heldMinor)[0];
+  return {
+    id,
+    state: stateOf(account),
+    currency: currency ?? null,
+    balance_minor: balance?.postedMinor ?? null,
+    held_minor: heldMinor[currency ?? ""] ?? 0,
+    available_minor: availableMinorOf(account) ?? null,
+    credit_limit_minor: account.creditLimitMinor ?? 0,
+    balance_as_of: balance ? formatInstant(balance.asOfMs) : null,
+  };
+}
+
+/** What an account's page needs from outside the account. */
+export interface OutsideFacts {
+  /** When a limit began to count, where that is known. */
+  since(counter: string): number | undefined;
+  /** What a card has done on other accounts. */
+  elsewhere(provider: string, card: string): CardUsage | undefined;
+}
+
+export function viewAccount(books: Books, page: AccountPage, outside: OutsideFacts): AccountView {
+  const { account, draft, keys } = books;
+  const list = (key: string, after: string | undefined) => {
+    const members = draft.range(key, { after, limit: MAX_LISTED + 1 });
+    const names = members.slice(0, MAX_LISTED).map((name) => partsOfMember(name) as [provider: string, id: string]);
+    return { names, next: members.length > MAX_LISTED ? members[MAX_LISTED - 1] : undefined };
+  };
+  const [holds, cards] = [list(keys.holds, page.holds), list(keys.cards, page.cards)];
+  draft.need([
+    ...holds.names.map((name) => keys.transaction(...name)),
+    ...cards.names.map((name) => keys.usage(...name)),
+  ]);
+
+  return {
+    ...viewFunds(keys.account, account),
+    tags: account.tags ?? [],
+    holds: holds.names.flatMap((name) => viewHold(books, ...name) ?? []),
+    cards: cards.names.map(([provider, id]) => ({ provider, id })),
+    limits: viewLimits(books, cards.names, outside),
+    next_holds: holds.next,
+    next_cards: cards.next,
+  };
+}
+
+function viewHold(books: Books, provider: string, id: string): HoldView | undefined {
+  const transaction = books.transaction(provider, id);
+  if (transaction?.expiresMs === undefined || transaction.fundedBy !== undefined) return undefined;
+  const { card, currency, merchant, mcc, entries, expiresMs } = transaction;
+  return {
+    provider,
+    transaction: id,
+    card,
+    amount_minor: positionOf(transaction).heldMinor,
+    currency,
+    merchant,
+    mcc,
+    decision: entries.find(isAnswer)?.decision,
+    placed_at: formatInstant(entries[0]?.at ?? 0),
+    expires_at: formatInstant(expiresMs),
+  };
+}
+
+/** False only where the rule names cards or accounts, and not this one. Other conditions depend on the purchase. */
+function mayCover(when: Condition, owner: Record<string, string | undefined>): boolean {
+  if (when.op === "all") return when.of.every((part) => mayCover(part, owner));
+  if (when.op === "any") return when.of.some((part) => mayCover(part, owner));
+  const test = when.op === "not" ? when.of : when;
+  const id = test.op === "in" ? owner[test.fact] : undefined;
+  return test.op !== "in" || id === undefined || test.values.includes(id) === (test === when);
+}
+
+function viewLimits(books: Books, cards: [string, string][], outside: OutsideFacts): LimitView[] {
+  const { rules, nowMs } = books.context;
+  const { since, elsewhere } = outside;
+  const { account } = books.keys;
+  return rules.limits.flatMap((rule) => {
+    const { limit, counter, when, endsMs = NEVER_MS } = rule.spec;
+    if (limit?.window.type === "transaction" || endsMs <= nowMs || !mayCover(when, { account })) return [];
+    if (limit?.per === "account") return viewLimit(rule, books.account.tallies?.[counter], nowMs, since(counter));
+    return cards
+      .filter(([provider, card]) => mayCover(when, { account, card, provider }))
+      .map(([provider, card]) => {
+        const tally = combinedUsage(books.usage(provider, card), elsewhere(provider, card))?.tallies?.[counter];
+        return { ...viewLimit(rule, tally, nowMs, since(counter)), provider, card };
+      });
+  });
+}
+
+function viewLimit({ spec }: Rule, tally: Tally | undefined, nowMs: number, sinceMs: number | undefined): LimitView {
+  const { per, windowName, amountMinor, count } = spec.limit as NonNullable<typeof spec.limit>;
+  const used = usageOf(tally, nowMs);
+  const freesMs = Math.min(NEVER_MS, ...(tally ?? []).filter((endMs, at) => at % 3 === 0 && endMs > nowMs));
+  return {
+    id: spec.id,
+    mode: spec.mode,
+    per,
+    window: windowName,
+    currency: spec.currency,
+    amount_minor: amountMinor,
+    used_minor: used.amountMinor,
+    remaining_minor: amountMinor === undefined ? undefined : Math.max(0, amountMinor - used.amountMinor),
+    count,
+    used_count: used.count,
+    remaining_count: count === undefined ? undefined : Math.max(0, count - used.count),
+    frees_at: freesMs === NEVER_MS ? undefined : formatInstant(freesMs),
+    counting_since: sinceMs === undefined ? undefined : formatInstant(sinceMs),
+  };
+}
+
+export function viewTransaction(books: Books, provider: string, id: string): TransactionView | undefined {
+  const links = books.chain(provider, id).flatMap((link) => books.transaction(provider, link) ?? []);
+  const latest = links.at(-1);
+  if (!latest) return undefined;
+  const positions = links.map(positionOf);
+  return {
+    provider,
+    id,
+    held_minor: positions.reduce((sum, { heldMinor }) => sum + heldMinor, 0),
+    posted_minor: positions.flatMap(({ postings }) => postings).reduce((sum, { amountMinor }) => sum + amountMinor, 0),
+    currency: latest.currency,
+    expires_at: latest.expiresMs === undefined ? undefined : formatInstant(latest.expiresMs),
+    history: links
+      .flatMap(({ entries }) => entries)
+      .sort((a, b) => a.at - b.at)
+      .map((entry) => ({
+        type: entry.type === "answer" ? "request" : entry.type,
+        id: entry.id,
+        time: formatInstant(entry.at),
+        amount_minor: entry.amount,
+        ...(isAnswer(entry) && { outcome: entry.outcome, decision: entry.decision }),
+      })),
+  };
+}

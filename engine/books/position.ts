@@ -1,0 +1,88 @@
+/**
+ * Works out where a transaction stands from everything said about it. The result depends on the set of entries and
+ * not on the order they came in, which is what lets events be late, repeated or out of order.
+ */
+
+import { movesMoney } from "../model.ts";
+import type { Entry, TransactionRecord } from "../state/records.ts";
+import { authorizedMinorOf, isAnswer, isCreditTransaction, standingEntries } from "./entries.ts";
+import { clearingsOf, type Posting, refundsOf, singleMessagePostingsOf, sumOf } from "./postings.ts";
+
+export interface Position {
+  /** Authorized, and not yet cleared or released. */
+  openMinor: number;
+  /** What that keeps from the account: more with a rule's uplift, and nothing for a credit. */
+  heldMinor: number;
+  /** Open and cleared together. This is what limits count. */
+  usedMinor: number;
+  refundedMinor: number;
+  /** Whether it counts as one towards a limit on the number of approvals. */
+  counts: boolean;
+  postings: readonly Posting[];
+}
+
+export const NO_POSITION: Position = {
+  openMinor: 0,
+  heldMinor: 0,
+  usedMinor: 0,
+  refundedMinor: 0,
+  counts: false,
+  postings: [],
+};
+
+export function positionOf(transaction: TransactionRecord): Position {
+  const entries = standingEntries(transaction.entries);
+  if (entries.length === 0) return NO_POSITION;
+  if (!movesMoney(transaction.kind ?? "authorization")) {
+    return { ...NO_POSITION, usedMinor: authorizedMinorOf(entries), counts: entries.some(isAnswer) };
+  }
+
+  const isCredit = isCreditTransaction(transaction.entries);
+  const isSingle = entries.some((entry) => entry.single);
+  const isReplaced = transaction.replacedBy !== undefined;
+  const settled = isSingle ? singleMessagePostingsOf(entries, isCredit, isReplaced) : clearingsOf(entries, isCredit);
+  const settledMinor = sumOf(settled);
+  const openMinor = isSingle || isReplaced ? 0 : openMinorOf(entries, settled);
+  const refunds = refundsOf(entries, isCredit, settledMinor);
+  const { uplift, fundedBy } = transaction;
+  const holdMinor = uplift?.[0] === openMinor && settled.length === 0 ? uplift[1] : openMinor;
+  const signed = settled.map((posting) => (isCredit ? posting : { ...posting, amountMinor: 0 - posting.amountMinor }));
+  return {
+    openMinor,
+    heldMinor: isCredit || fundedBy !== undefined ? 0 : holdMinor,
+    usedMinor: openMinor + settledMinor,
+    refundedMinor: Math.max(0, sumOf(refunds) + (isCredit ? settledMinor : 0)),
+    counts: openMinor + settledMinor > 0,
+    postings: fundedBy === undefined ? signed.concat(refunds) : [],
+  };
+}
+
+function openMinorOf(entries: readonly Entry[], settled: readonly Posting[]): number {
+  let authorizedMinor = 0;
+  let clearedMinor = 0;
+  // What was released since our last answer. An advice restates the total, and so wipes out a release, only if
+  // both carry the provider's time. Otherwise their order is unknown and the release stands.
+  let releasedMinor = 0;
+  let untimedReleasedMinor = 0;
+
+  for (const entry of entries) {
+    if (entry.type !== "answer")
+      clearedMinor += settled.find((posting) => posting.entry === entry.id)?.amountMinor ?? 0;
+    if (entry.type === "answer") {
+      authorizedMinor = entry.amount + (entry.increase ? Math.max(authorizedMinor, clearedMinor) : 0);
+      releasedMinor = untimedReleasedMinor = 0;
+    } else if (entry.type === "advice" || entry.type === "snapshot") {
+      if (!entry.untimed) releasedMinor = untimedReleasedMinor;
+      const statedMinor = (entry.amount ?? 0) + (entry.type === "snapshot" ? clearedMinor : 0);
+      authorizedMinor = Math.max(0, statedMinor - releasedMinor);
+    } else if (entry.type === "lapse") {
+      authorizedMinor = 0;
+    } else if (entry.type === "reversal" || entry.type === "expiry" || entry.final) {
+      const amountMinor = (entry.type === "reversal" ? entry.amount : undefined) ?? Number.POSITIVE_INFINITY;
+      authorizedMinor = Math.max(0, authorizedMinor - amountMinor);
+      releasedMinor += amountMinor;
+      if (entry.untimed) untimedReleasedMinor += amountMinor;
+    }
+  }
+  return Math.max(0, authorizedMinor - clearedMinor);
+}

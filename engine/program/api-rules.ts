@@ -1,0 +1,147 @@
+import { InputError } from "../../formats/input-error.ts";
+import type { Mapping } from "../../formats/schema.ts";
+import type { AccountQueues } from "../state/account-queues.ts";
+import { uniqueToken } from "../state/ids.ts";
+import { member, partsOfMember, programKey, sortableTime } from "../state/keys.ts";
+
+export const MAX_STORED_RULES = 20_000;
+export const MAX_RULE_VERSIONS = 50;
+
+const HEAD = programKey("rules");
+const CHANGES = programKey("rules", "changes");
+const CHANGES_PAGE = 500;
+const keyOf = (id: string): string => programKey("rules", "rule", id);
+
+export interface RuleVersion {
+  version: number;
+  /** As it was sent, with its currency and time zone filled in so that its amounts never change meaning. */
+  rule: Mapping;
+  /** What its counts are stored under. */
+  counter: string;
+  createdMs: number;
+  createdBy: string;
+  promotedMs?: number;
+  promotedBy?: string;
+}
+
+/** A rule made through the API. With neither a live version nor a draft, it is inactive. */
+export interface StoredRule {
+  id: string;
+  createdMs: number;
+  live?: number;
+  draft?: number;
+  /** The latest last. */
+  versions: RuleVersion[];
+}
+
+interface Slot {
+  /** Absent once the rule is deleted. */
+  rule?: StoredRule;
+  revision: number;
+  /** Names the change that wrote this, so that running it again does nothing. */
+  change: string;
+}
+
+/** Where the shelf stands. `epoch` is new whenever the store starts from nothing. */
+export interface RulesRevision {
+  epoch: string;
+  revision: number;
+}
+
+interface Head extends RulesRevision {
+  count: number;
+  lastMs: number;
+}
+
+/** The change cannot be made to the rule as it stands. */
+export class RuleConflict extends InputError {
+  override readonly name: string = "RuleConflict";
+}
+
+/** Keeps the rules made through the API, with a feed of changes from which every instance follows them. */
+export class ApiRules {
+  constructor(
+    private readonly queues: AccountQueues,
+    private readonly clock: () => number,
+  ) {}
+
+  /**
+   * Changes one rule atomically. `edit` returns the new rule, or undefined to delete it.
+   * Its `nowMs` is later than any earlier change's, so "the newest rule" is never a tie.
+   */
+  change(
+    id: string,
+    edit: (rule: StoredRule | undefined, nowMs: number) => StoredRule | undefined,
+  ): Promise<StoredRule | undefined> {
+    const change = uniqueToken();
+    return this.queues.run(HEAD, {
+      keys: [keyOf(id)],
+      run: (draft) => {
+        const slot = draft.get<Slot>(keyOf(id));
+        if (slot?.change === change) return slot.rule;
+        const head = draft.get<Head>(HEAD) ?? { epoch: change, revision: 0, count: 0, lastMs: 0 };
+        const lastMs = Math.max(this.clock(), head.lastMs + 1);
+        const rule = edit(slot?.rule, lastMs);
+        const count = head.count + (rule ? 1 : 0) - (slot?.rule ? 1 : 0);
+        if (count > MAX_STORED_RULES)
+          throw new RuleConflict(`there are ${MAX_STORED_RULES} rules already. Delete inactive ones`);
+
+        const revision = head.revision + 1;
+        if (slot) draft.remove(CHANGES, member(slot.revision, id));
+        draft.add(CHANGES, member(revision, id));
+        draft.put(keyOf(id), { rule, revision, change });
+        draft.put(HEAD, { ...head, revision, count, lastMs });
+        return rule;
+      },
+    });
+  }
+
+  /** What has changed since `mark`, or undefined if nothing has. With `isWhole`, all that is not listed is gone. */
+  async since(
+    mark: RulesRevision,
+  ): Promise<{ mark: RulesRevision; isWhole: boolean; rules: Map<string, StoredRule | undefined> } | undefined> {
+    const { epoch, revision } = (await this.queues.get<Head>(HEAD)) ?? { epoch: "", revision: 0 };
+    if (epoch === mark.epoch && revision === mark.revision) return undefined;
+    const isWhole = epoch !== mark.epoch || revision < mark.revision;
+    const rules = new Map<string, StoredRule | undefined>();
+    for (let after: string | undefined = sortableTime(isWhole ? 0 : mark.revision + 1); after !== undefined; ) {
+      const page: string[] = await this.queues.range(CHANGES, { after, limit: CHANGES_PAGE });
+      const ids = page.map((entry) => partsOfMember(entry)[0] ?? "");
+      const slots = await Promise.all(ids.map((id) => this.queues.get<Slot>(keyOf(id))));
+      for (const [at, id] of ids.entries()) rules.set(id, slots[at]?.rule);
+      after = page[CHANGES_PAGE - 1];
+    }
+    return { mark: { epoch, revision }, isWhole, rules };
+  }
+}
+
+export function versionOf(rule: StoredRule, version: number | undefined): RuleVersion | undefined {
+  return rule.versions.find((known) => known.version === version);
+}
+
+/** Adds a draft, which runs in shadow beside the live version with counts of its own. */
+export function withDraft(rule: StoredRule, draft: Omit<RuleVersion, "version">): StoredRule {
+  const version = (rule.versions.at(-1)?.version ?? 0) + 1;
+  const spare =
+    rule.versions.length < MAX_RULE_VERSIONS ? undefined : rule.versions.find((old) => old.version !== rule.live);
+  const counter = `${draft.counter}@${uniqueToken().slice(-6)}`;
+  return {
+    ...rule,
+    draft: version,
+    versions: [...rule.versions.filter((old) => old !== spare), { ...draft, version, counter }],
+  };
+}
+
+/** Makes the draft live. An inactive rule with no draft gets back the version that was last live. */
+export function promoted(rule: StoredRule, by: string, nowMs: number): StoredRule {
+  const last = rule.versions.findLast(({ promotedMs }) => promotedMs !== undefined);
+  const next = versionOf(rule, rule.draft) ?? (rule.live === undefined ? last : undefined);
+  if (!next) throw new RuleConflict(`the rule "${rule.id}" has no draft to promote`);
+  // The live version has counted for longer than its draft, so a change of ceiling goes on from its count.
+  const live = versionOf(rule, rule.live);
+  const counter = live && live.counter.split("@")[0] === next.counter.split("@")[0] ? live.counter : next.counter;
+  const versions = rule.versions.map((known) =>
+    known === next ? { ...next, counter, promotedMs: nowMs, promotedBy: by } : known,
+  );
+  return { ...rule, live: next.version, draft: undefined, versions };
+}

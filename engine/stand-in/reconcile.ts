@@ -1,0 +1,72 @@
+import type { Books } from "../books/books.ts";
+import type { Card } from "../books/card-usage.ts";
+import { isAnswer, latestMsOf } from "../books/entries.ts";
+import { firstAnswer, markRepeated } from "../decision/decide.ts";
+import { gatherFacts } from "../decision/gather-facts.ts";
+import { judge } from "../decision/judge.ts";
+import { forgetLocks, recordAnswer, rememberAttempt } from "../decision/record-answer.ts";
+import { type Decision, type DecisionRequest, isApproval } from "../model.ts";
+import { logKey } from "../state/keys.ts";
+import { rangeOfLine } from "../state/log-line.ts";
+
+/**
+ * Makes the books say what a stand-in told the provider. The store may hold nothing for the request, or the write
+ * that the stand-in gave up waiting for, or the answer that another delivery got.
+ */
+export function reconcile(books: Books, request: DecisionRequest, card: Card | undefined, told: Decision): void {
+  const first = firstAnswer(books, request);
+  const decision = { ...told, account: books.keys.account };
+  if (first?.entry.decision === told.id && first.entry.fallback) return;
+
+  if (first) {
+    // If two deliveries got different answers, we cannot know which the provider acted on. The larger approval
+    // stays held until its events, or expiry, settle that.
+    const isUntold = first.entry.decision === told.id && !first.entry.repeated;
+    if (!isUntold && first.entry.amount >= told.approved_minor) {
+      if (isApproval(told.outcome)) markRepeated(books, request, first);
+      if (first.entry.decision !== told.id) relog(books, decision);
+      return;
+    }
+    books.amend(request.provider, first.transaction, (transaction) => {
+      transaction.entries = transaction.entries.filter((entry) => entry !== first.entry);
+    });
+    if (!first.entry.raise) forgetLocks(books, request, first.transaction);
+  }
+
+  const gathered = gatherFacts(books, request, card, told.id);
+  const judgement = judge(books.context.rules, gathered);
+  recordAnswer(books, gathered, judgement.findings, decision);
+  if (gathered.entry.raise && !gathered.entry.single) backdate(books, request, gathered.spend.transaction, told.id);
+  if (first) relog(books, decision);
+  else {
+    rememberAttempt(books, gathered, judgement, decision);
+    books.draft.log(logKey(books.keys.tag), decision);
+  }
+}
+
+/** The log may already have a line under this id: the late write's, which the provider was never told. */
+function relog({ draft, keys }: Books, decision: Decision): void {
+  const key = logKey(keys.tag);
+  for (const line of draft.range(key, rangeOfLine(decision.id))) draft.remove(key, line);
+  draft.log(key, decision);
+}
+
+/**
+ * A live request sorts after all that is known of its transaction. A stand-in's answer is booked late, perhaps after
+ * the raise or the reversal that followed it, so it is moved back to where it was given. Decision ids sort by time.
+ */
+function backdate(books: Books, request: DecisionRequest, transaction: string, decision: string): void {
+  books.amend(request.provider, transaction, (record) => {
+    const answers = record.entries.filter(isAnswer);
+    const earlier = answers.filter((answer) => answer.decision < decision);
+    const later = answers.filter((answer) => answer.decision > decision);
+    const givenMs = Math.min(request.timeMs ?? Infinity, books.context.nowMs, ...later.map(({ at }) => at - 1));
+    const at = Math.max(givenMs, latestMsOf(earlier) + 1);
+    const isOpening = earlier.length === 0 && later.some(({ raise }) => !raise);
+    record.entries = record.entries.map((entry) => {
+      if (!isAnswer(entry) || entry.decision < decision) return entry;
+      if (entry.decision > decision) return { ...entry, raise: true };
+      return { ...entry, at, raise: isOpening ? undefined : true };
+    });
+  });
+}

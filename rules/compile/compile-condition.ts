@@ -1,0 +1,103 @@
+import { RE2JS } from "re2js";
+import type { TimeZone } from "../../formats/time-zone.ts";
+import { factNamed } from "../facts/facts.ts";
+import { type FactValue, foldName } from "../facts/request-facts.ts";
+import type { Subject } from "../facts/subject.ts";
+import type { Condition, Operand, Test } from "../language/spec.ts";
+
+/** True, false, or undefined for unknown: the request lacks a fact that would settle it. */
+export type Truth = boolean | undefined;
+export type Predicate = (subject: Subject) => Truth;
+export type Reader = (subject: Subject) => FactValue | undefined;
+
+/** The currency and clock that a rule's values are written in. */
+export interface Locale {
+  currency: string;
+  zone: TimeZone;
+}
+
+/** Reads a fact as the request gave it. An amount in another currency than the rule's is unknown. */
+export function readerOf(name: string, { currency, zone }: Locale): Reader {
+  const { type, read } = factNamed(name);
+  if (type === "money") return (subject) => (subject.currency === currency ? read(subject, zone) : undefined);
+  return (subject) => read(subject, zone);
+}
+
+/** Reads a fact in the form that operands are in. */
+export function comparableReaderOf(name: string, locale: Locale): Reader {
+  const read = readerOf(name, locale);
+  if (factNamed(name).type !== "name") return read;
+  return (subject) => {
+    const value = read(subject);
+    return value === undefined ? undefined : foldName(value as string);
+  };
+}
+
+/** Turns a condition into nested closures, with three-valued logic. */
+export function compileCondition(condition: Condition, locale: Locale): Predicate {
+  if ("fact" in condition) return compileTest(condition, locale);
+  if (condition.op === "not") {
+    const inner = compileCondition(condition.of, locale);
+    return (subject) => {
+      const truth = inner(subject);
+      return truth === undefined ? undefined : !truth;
+    };
+  }
+  const parts = condition.of.map((part) => compileCondition(part, locale));
+  const decisive = condition.op === "any";
+  return (subject) => {
+    let result: Truth = !decisive;
+    for (const part of parts) {
+      const truth = part(subject);
+      if (truth === decisive) return decisive;
+      if (truth === undefined) result = undefined;
+    }
+    return result;
+  };
+}
+
+function compileTest(test: Test, locale: Locale): Predicate {
+  if (test.op === "exists") {
+    const { read } = factNamed(test.fact);
+    return (subject) => read(subject, locale.zone) !== undefined;
+  }
+  const read = test.op === "matches" ? readerOf(test.fact, locale) : comparableReaderOf(test.fact, locale);
+  const holds = comparisonOf(test);
+  return (subject) => {
+    const value = read(subject);
+    return value === undefined ? undefined : holds(value);
+  };
+}
+
+/** Rules that name the same list share its array, and so share one set. */
+const SETS = new WeakMap<readonly Operand[], Set<FactValue>>();
+
+function comparisonOf(test: Exclude<Test, { op: "exists" }>): (value: FactValue) => boolean {
+  const { type } = factNamed(test.fact);
+  switch (test.op) {
+    case "in": {
+      const [only] = test.values;
+      if (test.values.length === 1 && type !== "tags") return (value) => value === only;
+      const set = SETS.get(test.values) ?? new Set(test.values);
+      SETS.set(test.values, set);
+      if (type === "tags") return (tags) => (tags as string[]).some((tag) => set.has(foldName(tag)));
+      return (value) => set.has(value);
+    }
+    case "gt":
+      return (value) => (value as number) > test.bound;
+    case "gte":
+      return (value) => (value as number) >= test.bound;
+    case "lt":
+      return (value) => (value as number) < test.bound;
+    case "lte":
+      return (value) => (value as number) <= test.bound;
+    case "contains":
+      return (value) => test.values.some((part) => (value as string).includes(part));
+    case "starts_with":
+      return (value) => test.values.some((start) => (value as string).startsWith(start));
+    case "matches": {
+      const patterns = test.values.map((source) => RE2JS.compile(source, type === "name" ? RE2JS.CASE_INSENSITIVE : 0));
+      return (value) => patterns.some((pattern) => pattern.test(value as string));
+    }
+  }
+}

@@ -1,0 +1,93 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { Tracker } from "../facts/history.ts";
+import type { Subject } from "../facts/subject.ts";
+import { readRuleSet } from "../language/read-rule-set.ts";
+import type { RuleSetSpec, RuleSpec } from "../language/spec.ts";
+import { KINDS, type Kind } from "../vocabulary.ts";
+import { compileRule, type Rule } from "./compile-rule.ts";
+import { RuleIndex } from "./rule-index.ts";
+
+const RULES_PER_TURN = 500;
+
+/** How a request stands against the rules' conditions. Limits and locks are for the engine to weigh. */
+export interface Screening {
+  /** The condition holds, or is unknown under `on_missing: match`. */
+  applicable: Rule[];
+  /** The condition is unknown. */
+  unknown: Rule[];
+}
+
+/** Compiled rules. Immutable: a reload makes a new set, and requests in flight finish on the old one. */
+export class RuleSet {
+  readonly version: string;
+  /** The history that some rule reads, by its key in a card's record. Empty when none does. */
+  readonly trackers: readonly (readonly [key: string, tracker: Tracker])[];
+  readonly limits: readonly Rule[];
+  readonly #indexes: Map<Kind, RuleIndex>;
+  readonly #nextVersions = new Map<string, Rule>();
+
+  private constructor(
+    readonly spec: RuleSetSpec,
+    readonly rules: readonly Rule[],
+  ) {
+    this.version = spec.version;
+    this.limits = rules.filter((rule) => rule.spec.limit);
+    const trackers = new Map<string, Tracker>();
+    for (const rule of rules) {
+      if (rule.spec.mode === "shadow") this.#nextVersions.set(rule.spec.id, rule);
+      for (const { memory } of rule.facts.values()) if (memory) trackers.set(memory.key, memory.tracker);
+    }
+    this.trackers = [...trackers];
+    this.#indexes = new Map(KINDS.map((kind) => [kind, new RuleIndex(rules.filter((r) => r.spec.on.includes(kind)))]));
+  }
+
+  static compile(spec: RuleSetSpec): RuleSet {
+    return new RuleSet(spec, oldestFirst(spec.rules).map(compileRule));
+  }
+
+  /** Like {@link RuleSet.compile}, but it lets requests through between every few hundred rules. */
+  static async compileInTurns(spec: RuleSetSpec): Promise<RuleSet> {
+    const rules: Rule[] = [];
+    for (const rule of oldestFirst(spec.rules)) {
+      if (rules.push(compileRule(rule, rules.length)) % RULES_PER_TURN === 0) await nextTurn();
+    }
+    return new RuleSet(spec, rules);
+  }
+
+  /**
+   * @example RuleSet.parse("version: 1\nrules: [{ id: no-gambling, when: { mcc: 7995 }, then: decline }]")
+   * @throws ProblemsError with every mistake in the text
+   */
+  static parse(text: string, file = "rules.yaml"): RuleSet {
+    return RuleSet.compile(readRuleSet([{ file, text }]));
+  }
+
+  /** The shadow rule that would take this id's place. */
+  nextVersionOf(id: string): Rule | undefined {
+    return this.#nextVersions.get(id);
+  }
+
+  screen(subject: Subject): Screening {
+    const screening: Screening = { applicable: [], unknown: [] };
+    const isCardCredit = subject.kind === "authorization" && subject.direction === "credit";
+    for (const group of this.#indexes.get(subject.kind)?.candidates(subject) ?? []) {
+      for (const rule of group) {
+        if (isCardCredit && !rule.testsDirection) continue;
+        if (rule.needsStore && subject.history === undefined) continue;
+        const truth = rule.when(subject);
+        if (truth === false || !isInForce(rule.spec, subject.nowMs)) continue;
+        if (truth === undefined) screening.unknown.push(rule);
+        if (truth || rule.spec.onMissing === "match") screening.applicable.push(rule);
+      }
+    }
+    return screening;
+  }
+}
+
+export function isInForce({ startsMs, endsMs }: RuleSpec, nowMs: number): boolean {
+  return (startsMs === undefined || nowMs >= startsMs) && (endsMs === undefined || nowMs < endsMs);
+}
+
+function oldestFirst(rules: readonly RuleSpec[]): RuleSpec[] {
+  return rules.toSorted((a, b) => (a.createdMs ?? 0) - (b.createdMs ?? 0));
+}

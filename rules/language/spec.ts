@@ -1,0 +1,100 @@
+/**
+ * Rules once read and checked: plain data, with amounts in minor units and codes in standard form.
+ * A spec can cross a thread boundary, and compiling one cannot fail.
+ */
+
+import type { Window } from "../facts/windows.ts";
+import type { Kind, RuleReason } from "../vocabulary.ts";
+
+export type Operand = string | number | boolean;
+
+/** `eq`, `ne`, `not_in` and `between` are written in terms of these. */
+export type Test =
+  | { fact: string; op: "in"; values: readonly Operand[] }
+  | { fact: string; op: "contains" | "starts_with" | "matches"; values: readonly string[] }
+  | { fact: string; op: "gt" | "gte" | "lt" | "lte"; bound: number }
+  | { fact: string; op: "exists" };
+
+export type Condition = Test | { op: "all" | "any"; of: Condition[] } | { op: "not"; of: Condition };
+
+export interface LimitSpec {
+  per: "card" | "account";
+  window: Window;
+  /** The window as the rule spells it. */
+  windowName: string;
+  amountMinor?: number;
+  count?: number;
+  counting: "approvals" | "attempts";
+  /** Whether refunds give back. */
+  refunds: boolean;
+  /** Whether what is left may be approved in part. */
+  partial: boolean;
+}
+
+export interface HoldSpec {
+  amountMinor?: number;
+  addMinor?: number;
+  /** In hundredths of a percent. */
+  addBasisPoints?: number;
+  /** Decline when the funds cover the amount but not the larger hold. */
+  required: boolean;
+}
+
+export interface Actions {
+  outcome?: "approve" | "challenge" | "decline";
+  returnCode?: string;
+  score?: number;
+  hold?: HoldSpec;
+  lock?: "merchant" | "use";
+  freeze?: true;
+  tags?: string[];
+  fundingAccount?: string;
+  exempt?: string[];
+}
+
+export interface RuleSpec {
+  id: string;
+  description?: string;
+  mode: "live" | "shadow";
+  on: Kind[];
+  /** The rule's `when` and its `scope`, together. */
+  when: Condition;
+  onMissing: "skip" | "match";
+  startsMs?: number;
+  endsMs?: number;
+  limit?: LimitSpec;
+  then: Actions;
+  reason: RuleReason;
+  currency: string;
+  timezone: string;
+  /** The name its counts and locks are stored under. It survives a change of ceiling. */
+  counter: string;
+  /** When it was made, where that is known. Among rules without one, a later one in the list is the newer. */
+  createdMs?: number;
+  /** Where it was written. */
+  source: { file: string; line?: number };
+}
+
+/** The total score at which a request is challenged, or declined. */
+export interface Scoring {
+  challenge?: number;
+  decline?: number;
+}
+
+export interface RuleSetSpec {
+  /** Changes whenever the text of the rules does. */
+  version: string;
+  currency: string;
+  timezone: string;
+  /** The named lists as written, for rules made later through the API. */
+  lists: Record<string, string[]>;
+  scoring: Scoring;
+  /** A shadow rule may share its id with a live one: it is then that rule's next version. */
+  rules: RuleSpec[];
+}
+
+/** Every test in a condition, however deep. */
+export function testsOf(condition: Condition): Test[] {
+  if ("fact" in condition) return [condition];
+  return condition.op === "not" ? testsOf(condition.of) : condition.of.flatMap(testsOf);
+}

@@ -1,0 +1,50 @@
+import type { Notice, Observer } from "../../engine/observer.ts";
+import { DecisionFile } from "./decision-file.ts";
+import { describeError, type Log } from "./log.ts";
+import type { Metrics } from "./metrics.ts";
+
+/** Turns what the engine reports into metrics and log lines. */
+export function observerFor(metrics: Metrics, log: Log, file: DecisionFile | undefined): Required<Observer> {
+  return {
+    decided(decision) {
+      metrics.countDecision(decision);
+      file?.write(decision);
+      if (!decision.fallback) return;
+      const { id, provider, outcome, fallback_cause: cause } = decision;
+      log.throttled("warn", "answered with the fallback", { route: provider, cause, outcome, decision: id });
+    },
+    noticed: (notice) => record(notice, metrics, log),
+  };
+}
+
+export function decisionFileAt(path: string, metrics: Metrics, log: Log): DecisionFile {
+  return new DecisionFile(path, (lines, cause) => {
+    metrics.decisionLinesLost.inc(lines);
+    log.throttled("error", "decisions could not be written to their file", { error: describeError(cause) });
+  });
+}
+
+function record(notice: Notice, metrics: Metrics, log: Log): void {
+  switch (notice.type) {
+    case "conflict":
+      metrics.storeConflicts.inc();
+      break;
+    case "holds_expired":
+      metrics.holdsExpired.inc(notice.count);
+      break;
+    case "replayed":
+      metrics.replayed.inc(notice.count);
+      break;
+    case "store_reset":
+      metrics.storeResets.inc();
+      log.write("error", "the store has lost its data: accounts are unknown until their balances are pushed again");
+      break;
+    case "ledger_call":
+      metrics.ledgerCalls.inc({ result: notice.result });
+      if (notice.error) log.throttled("warn", "the ledger call failed", { error: describeError(notice.error) });
+      break;
+    case "failed":
+      metrics.failures.inc({ task: notice.task });
+      log.throttled("error", "a task failed", { task: notice.task, error: describeError(notice.error) });
+  }
+}

@@ -1,0 +1,148 @@
+import { pbkdf2 } from "node:crypto";
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import { describe, expect, test } from "vitest";
+import { LastKnown } from "../../../engine/accounts/last-known.ts";
+import { Engine } from "../../../engine/engine.ts";
+import type { DecisionRequest } from "../../../engine/model.ts";
+import { AccountQueues } from "../../../engine/state/account-queues.ts";
+import { EmbeddedStore } from "../../../engine/store/embedded.ts";
+import { RedisStore } from "../../../engine/store/redis.ts";
+import { engineWith, eventOf, NOON, requestOf, rulesOf } from "../../support/engine.ts";
+import { folderWith } from "../../support/files.ts";
+import { describeWith } from "../../support/programs.ts";
+import { closedLater, testRedis } from "../../support/stores.ts";
+import { eventually, proxyTo } from "../../support/traffic.ts";
+
+const LIMIT = "  - { id: daily, limit: { per: card, window: day, amount: 500.00 } }";
+const APPROVING = { budgetMs: 1000, fallback: "approve" } as const;
+
+/** A live engine, and others on its store that have no room for any decision and so always stand in. */
+async function instances() {
+  const store = closedLater(new EmbeddedStore(folderWith()));
+  const live = await engineWith({ store, rules: LIMIT });
+  const standingIn = (journal = {}) =>
+    new Engine({ store, rules: rulesOf(LIMIT), clock: () => live.time.nowMs, maxInFlight: 0, journal });
+  return {
+    ...live,
+    standingIn,
+    /** Answers in stand-in, and returns the replay of that answer. */
+    async standIn(request: DecisionRequest, fallback: "approve" | "decline" = "approve") {
+      const engine = standingIn();
+      await engine.decide(request, { ...APPROVING, fallback });
+      live.time.nowMs += 1000;
+      return () => engine.standIn.replay();
+    },
+    async books() {
+      const { held_minor, limits } = await live.account();
+      return [held_minor, limits[0]?.used_minor];
+    },
+  };
+}
+
+describe("a replay that comes late", () => {
+  const raise = (amountMinor: number, changes = {}) =>
+    requestOf("raise", amountMinor, { transaction: "t1", ...changes });
+
+  test.each([
+    ["the new total", raise(150_00)],
+    ["the increase", raise(50_00, { amountIs: "increase" })],
+  ])("does not undo a raise, sent as %s, that was booked first", async (_, request) => {
+    const { standIn, books } = await instances();
+    const [first, second] = [await standIn(requestOf("t1", 100_00)), await standIn(request)];
+    await second();
+    await first();
+    expect(await books()).toEqual([150_00, 150_00]);
+  });
+
+  test("does not hold a raise again after its reversal", async () => {
+    const { engine, ask, time, standIn, books } = await instances();
+    await ask(100_00, { id: "t1" });
+    time.nowMs += 1000;
+    const replay = await standIn(raise(150_00));
+    await engine.apply(eventOf("reversal", "t1"));
+    await replay();
+    expect(await books()).toEqual([0, 0]);
+  });
+
+  test("does not hold an approval that has cleared meanwhile", async () => {
+    const { engine, standIn, books } = await instances();
+    const replay = await standIn(requestOf("t1", 100_00));
+    await engine.apply(eventOf("clearing", "t1", 90_00, { final: true }));
+    await replay();
+    expect(await books()).toEqual([0, 90_00]);
+  });
+
+  test.each([
+    ["approve", "decline"],
+    ["decline", "approve"],
+    ["approve", "approve"],
+  ] as const)("holds once when one instance said %s and another %s", async (...fallbacks) => {
+    const { standIn, books } = await instances();
+    for (const fallback of fallbacks) await (await standIn(requestOf("t1", 100_00), fallback))();
+    expect(await books()).toEqual([100_00, 100_00]);
+  });
+});
+
+test("a full journal stops approvals, and every answer is still booked", async () => {
+  const { standingIn, books } = await instances();
+  const engine = standingIn({ folder: folderWith(), maxBytes: 1 });
+  const outcomeOf = async (id: string) => (await engine.decide(requestOf(id, 10_00), APPROVING)).decision.outcome;
+  expect(await outcomeOf("t1")).toBe("approve");
+  await engine.standIn.flush();
+  expect(await outcomeOf("t2")).toBe("decline");
+  await eventually(async () => {
+    await engine.standIn.replay();
+    expect(engine.standIn.backlog).toBe(0);
+  });
+  expect(await books()).toEqual([10_00, 10_00]);
+  expect((await engine.decisions.list()).decisions).toHaveLength(2);
+  expect(await outcomeOf("t3")).toBe("approve");
+  await engine.standIn.flush();
+});
+
+test("an approval waits for a slow disk while it has budget left", async () => {
+  const folder = folderWith();
+  const engine = (await instances()).standingIn({ folder });
+  const deciding = engine.decide(requestOf("t1", 10_00), { ...APPROVING, budgetMs: 20_000 });
+  // File calls queue for the same threads as these do.
+  const hogs = Array.from({ length: 4 }, () => promisify(pbkdf2)("", "", 400_000, 32, "sha256"));
+  const { decision } = await deciding;
+  expect(readdirSync(folder).map((name) => readFileSync(join(folder, name), "utf8"))).toEqual([
+    expect.stringContaining(decision.id),
+  ]);
+  await Promise.all([...hogs, engine.standIn.flush()]);
+});
+
+describeWith("redis-server")("the feed of freezes", () => {
+  async function start() {
+    const proxy = await proxyTo((await testRedis()).port);
+    const store = closedLater(new RedisStore({ url: proxy.url }));
+    await store.connected(10_000);
+    const time = { nowMs: NOON };
+    const [here, there] = [0, 1].map(() => new LastKnown(new AccountQueues(store), () => time.nowMs));
+    return { proxy, time, here, there };
+  }
+
+  test("keeps a freeze and a thaw of the same millisecond in order", async () => {
+    const { here, there } = await start();
+    await Promise.all([here.announce("card", "frozen"), here.announce("card", "active")]);
+    await there.catchUp();
+    expect(there.state("card")).toBe("active");
+  });
+
+  test("gets a freeze that it missed, unless a later change has overtaken that", async () => {
+    const { proxy, time, here, there } = await start();
+    proxy.refuse();
+    for (const key of ["kept", "lifted"]) await expect(here.announce(key, "frozen")).rejects.toThrow("Redis");
+    proxy.release();
+    time.nowMs += 1000;
+    await eventually(() => there.announce("lifted", "active"));
+    time.nowMs += 1000;
+    await here.catchUp();
+    await there.catchUp();
+    for (const known of [here, there])
+      expect([known.state("kept"), known.state("lifted")]).toEqual(["frozen", "active"]);
+  });
+});
