@@ -51,7 +51,12 @@ export interface DecisionRequest {
   amountMinor: number;
   currency: string;
   facts: Facts;
-  /** When the provider says it asked. It orders a raise among that provider's events, and nothing else. */
+  /**
+   * The id is made from the amount, so a later raise can have the id of an earlier request. A later `timeMs` then
+   * tells the raise from a redelivery.
+   */
+  idMayRecur?: boolean;
+  /** When the provider says it asked. A first request that is older than `maxRequestAgeMs` is declined. */
   timeMs?: number;
   partialAllowed?: boolean;
   /** No clearing follows, so an approval posts at once. */
@@ -170,6 +175,16 @@ export interface HoldMatch {
   ifUnknown?: boolean;
 }
 
+/** A provider's own totals for a transaction, in its currency. The books are compared with them. */
+export interface StatedTotals {
+  /** The net change to the balance. Negative is a debit. */
+  postedMinor?: number;
+  /** What is still authorized. A status such as "closed" or "reversed" states 0. */
+  pendingMinor?: number;
+  /** `postedMinor` overrules the events, so any difference is posted. The event needs its `timeMs`. */
+  isBinding?: boolean;
+}
+
 /**
  * Something that happened to a transaction.
  *
@@ -199,6 +214,10 @@ export interface TransactionEvent {
   singleMessage?: boolean;
   /** The transaction as a whole is a credit, so its clearing raises the balance. */
   credit?: boolean;
+  /** For a refund: it corrects the purchase's amount, so every limit counts that much less. */
+  correction?: boolean;
+  /** What the provider says the whole transaction stands at once this event has happened. */
+  stated?: StatedTotals;
   /** Decide which limits count a transaction that we never authorized, and when its hold expires. */
   facts?: Facts;
   /** An earlier transaction whose hold this one has taken over. */
@@ -218,6 +237,8 @@ export interface CardEvent {
   card: string;
   timeMs?: number;
   state?: State;
+  /** The provider never reopens a card that it has closed, so no later report lifts this closure. */
+  final?: boolean;
   tokenAdded?: boolean;
 }
 

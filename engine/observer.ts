@@ -5,7 +5,10 @@ export type Notice =
   | { type: "conflict" }
   | { type: "holds_expired"; count: number }
   | { type: "replayed"; count: number }
+  /** The store has been emptied, or has gone back in time. */
   | { type: "store_reset" }
+  /** A provider stated totals for a transaction, and the books differ from them. */
+  | { type: "totals_differ"; provider: string; account: string; transaction: string }
   | { type: "ledger_call"; result: "found" | "unknown" | "failed"; error?: unknown }
   | { type: "failed"; task: string; error: unknown };
 

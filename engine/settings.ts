@@ -1,4 +1,4 @@
-import { DAY_MS } from "../formats/time.ts";
+import { DAY_MS, MINUTE_MS } from "../formats/time.ts";
 
 /** The program's choices that bear on money. */
 export interface Settings {
@@ -10,15 +10,21 @@ export interface Settings {
   decisionRetentionMs: number;
   /** Counted from a finished transaction's last event. Within it, repeats are recognized. */
   transactionRetentionMs: number;
+  /** A first request whose provider says it asked longer ago than this is declined, since nobody is waiting for it. */
+  maxRequestAgeMs?: number;
+  /** For how long a debit that its provider has not reported is taken to be missing from an undated balance. */
+  unreportedDebitLifeMs?: number;
 }
 
-export const DEFAULT_SETTINGS: Settings = {
+export const DEFAULT_SETTINGS: Required<Settings> = {
   fundsSource: "ledger",
   unknownAccount: "decline",
   holdLifeMs: 7 * DAY_MS,
   holdLifeByMccMs: new Map(),
   decisionRetentionMs: 7 * DAY_MS,
   transactionRetentionMs: 45 * DAY_MS,
+  maxRequestAgeMs: 15 * MINUTE_MS,
+  unreportedDebitLifeMs: DAY_MS,
 };
 
 export function holdLifeMs(settings: Settings, mcc: string | undefined): number {

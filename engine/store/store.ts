@@ -18,6 +18,11 @@ export interface Store {
   secure?(key: string): Promise<void>;
   /** False while calls for this key would fail or hang. The store finds out by itself when that is over. */
   isAvailable(key: string): boolean;
+  /**
+   * The time by the store's own clock, which every instance shares. It is worked out without a call, and is undefined
+   * until the store has been heard from. A store on this machine leaves it out.
+   */
+  clockMs?(): number | undefined;
   /** Everything stored, as the writes that would make it again. */
   dump(): AsyncIterable<Write>;
   close(): Promise<void>;
