@@ -1,9 +1,10 @@
-import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
 import calculateSlot from "cluster-key-slot";
 import { Cluster, type Redis } from "ioredis";
 import { messageOf } from "../../formats/input-error.ts";
 import { Batcher } from "./batcher.ts";
 import { Breaker, KeysUnavailable } from "./breaker.ts";
+import { RedisClock } from "./redis-clock.ts";
 import { callLong } from "./redis-command.ts";
 import { connect, durabilityWarnings, nodeAt, primariesOf, type RedisTarget } from "./redis-connection.ts";
 import { dumpNode } from "./redis-dump.ts";
@@ -16,8 +17,11 @@ export const DEFAULT_STALL_MS = 500;
 
 const MAX_CALLS_PER_BATCH = 256;
 
-/** A slower reply says too little about when the server read its clock. */
-const CLOCK_SAMPLE_MS = 100;
+const READ_CLOCK_EVERY_MS = 1000;
+const CONNECTED_POLL_MS = 5;
+
+/** In a cluster, the store's clock is that of the primary which holds this tag. */
+const CLOCK_TAG = "{0}";
 
 /** What a cluster says of a slot that is changing hands, also after the client has given up following it. */
 const SLOT_IS_MOVING = /\b(?:TRYAGAIN|ASK|MOVED) /;
@@ -37,7 +41,7 @@ export interface RedisOptions extends RedisTarget {
 interface Server {
   address: string;
   breaker: Breaker;
-  clockOffsetMs?: number;
+  clock: RedisClock;
 }
 
 /** A store on standalone Redis, Sentinel or Cluster. It connects in the background, and reconnects by itself. */
@@ -50,6 +54,8 @@ export class RedisStore implements Store {
   readonly #commits = new Batcher((commits: Commit[]) => this.#sendCommits(commits), MAX_CALLS_PER_BATCH);
   readonly #waits = new Batcher((nodes: Redis[]) => this.#sendWaits(nodes), MAX_CALLS_PER_BATCH);
   readonly #warned = new Set<string>();
+  readonly #clock = new RedisClock();
+  readonly #clockTimer = setInterval(() => void this.#readClock(), READ_CLOCK_EVERY_MS).unref();
   #connectionError = "not connected yet";
 
   constructor(private readonly options: RedisOptions) {
@@ -61,6 +67,7 @@ export class RedisStore implements Store {
     });
     this.#client.on("ready", () => {
       this.#connectionError = "the connection was lost";
+      void this.#readClock();
       void this.#warn();
     });
   }
@@ -68,9 +75,9 @@ export class RedisStore implements Store {
   /** @throws StoreError with the cause, if there is no connection after `timeoutMs`. It goes on trying regardless. */
   async connected(timeoutMs: number): Promise<void> {
     const signal = AbortSignal.timeout(timeoutMs);
-    while (this.#client.status !== "ready") {
+    while (this.#client.status !== "ready" || this.clockMs() === undefined) {
       if (signal.aborted) throw new StoreError(`cannot connect to Redis: ${this.#connectionError}`);
-      await once(this.#client, "ready", { signal }).catch(() => {});
+      await sleep(CONNECTED_POLL_MS);
     }
   }
 
@@ -101,13 +108,36 @@ export class RedisStore implements Store {
     return this.#serverOf(key).breaker.isUp;
   }
 
+  /** In a cluster this is the clock of the primary that holds `{0}`, whichever server a key is on. */
+  clockMs(): number | undefined {
+    return this.#clock.nowMs();
+  }
+
   async *dump(): AsyncIterable<Write> {
     for (const node of primariesOf(this.#client)) yield* dumpNode(node, this.#prefix);
   }
 
   async close(): Promise<void> {
     for (const { breaker } of this.#servers.values()) breaker.stop();
+    clearInterval(this.#clockTimer);
     this.#client.disconnect();
+  }
+
+  async #readClock(): Promise<void> {
+    if (this.#client.status !== "ready") return;
+    const read = async (node: () => Redis | Cluster): Promise<void> => {
+      const sentMs = performance.now();
+      const [seconds, microseconds] = await node().time();
+      this.#clock.note(Number(seconds) * 1000 + Math.floor(Number(microseconds) / 1000), sentMs);
+    };
+    try {
+      await read(() => this.#connectionTo(this.#serverOf(CLOCK_TAG)));
+    } catch (error) {
+      if (this.clockMs() !== undefined) return;
+      this.#connectionError = messageOf(error);
+      // If that primary is away at the start, any other's clock serves until it is back.
+      await read(() => this.#client).catch(() => {});
+    }
   }
 
   async #warn(): Promise<void> {
@@ -138,7 +168,7 @@ export class RedisStore implements Store {
         });
       },
     });
-    const server = { address, breaker };
+    const server = { address, breaker, clock: new RedisClock() };
     this.#servers.set(address, server);
     return server;
   }
@@ -190,8 +220,13 @@ export class RedisStore implements Store {
     // WAIT speaks only for its own connection, so the script must not be redirected to another.
     const node = waitForReplicas ? this.#connectionTo(server) : undefined;
     const startedMs = performance.now();
-    const { serverMs, results } = await runCommits(node ?? this.#client, commits, this.#prefix, server.clockOffsetMs);
-    noteClock(server, serverMs, startedMs);
+    const { serverMs, results } = await runCommits(
+      node ?? this.#client,
+      commits,
+      this.#prefix,
+      server.clock.highOffsetMs,
+    );
+    server.clock.note(serverMs, startedMs);
     if (node && waitForReplicas) {
       const acknowledged = await this.#waits.add(server.address, node);
       // A StoreError opens the breaker at once: each further try would block the connection for as long again.
@@ -216,14 +251,6 @@ export class RedisStore implements Store {
     this.#client.refreshSlotsCache();
     throw new Error(`there is no connection to ${address}`);
   }
-}
-
-/** Measured from the send, the offset errs on the late side: the fence never refuses a commit that is in time. */
-function noteClock(server: Server, serverMs: number, sentMs: number): void {
-  const nowMs = performance.now();
-  // A failover can bring a clock that is ahead. Even a slow reply proves that, and every commit would be "late".
-  const isDisproved = server.clockOffsetMs !== undefined && serverMs > nowMs + server.clockOffsetMs + 1;
-  if (isDisproved || nowMs - sentMs < CLOCK_SAMPLE_MS) server.clockOffsetMs = serverMs - sentMs;
 }
 
 function probeBeside(key: string): Commit {
