@@ -6,8 +6,8 @@ import { isMapping, type Mapping, parseChoice, read } from "../formats/schema.ts
 import type { Layout } from "../formats/table/columns.ts";
 import type { Row } from "../formats/table/row.ts";
 import { formatInstant } from "../formats/time.ts";
-import { cardChangeOf, cardSchema } from "../server/admin/cards.ts";
-import { providerNamed } from "../server/admin/fields.ts";
+import { cardChangeOf, cardSchema } from "../server/admin/routes/cards.ts";
+import { providerNamed } from "../server/admin/routes/fields.ts";
 import { type ImportFlags, importRows, withImportOptions } from "./import-rows.ts";
 import { flagValue } from "./table-options.ts";
 

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { Command } from "commander";
-import { tuneCollector } from "../server/collector.ts";
 import type { Config } from "../server/config/config.ts";
 import { loadConfig } from "../server/config/config-file.ts";
+import { tuneCollector } from "../server/garbage-collector.ts";
 import { listen } from "../server/listen.ts";
 import { Log } from "../server/telemetry/log.ts";
 import { createTollgate } from "../server/tollgate.ts";

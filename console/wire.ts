@@ -79,5 +79,6 @@ export interface RuleView {
   live?: RuleVersionView | null;
   draft?: RuleVersionView | null;
   versions?: RuleVersionView[];
+  created_at?: string;
   error?: string;
 }

@@ -10,7 +10,7 @@ import { MAX_DECISION_BYTES } from "./http/body.ts";
 import type { Tollgate } from "./tollgate.ts";
 
 export const HTTP_LIMITS = {
-  /** Longer than any common load balancer keeps an idle connection, so that it is never we who close one it is about to use. */
+  /** Longer than common load balancers keep an idle connection, so we never close one that they are about to use. */
   keepAliveTimeout: 620_000,
   headersTimeout: 5000,
   requestTimeout: 5000,
@@ -40,7 +40,7 @@ export async function listen(tollgate: Tollgate): Promise<Listening> {
   const start = (handle: RequestListener, address: Address, tls?: Config["tls"]): Promise<string> => {
     const server = serverFor(handle, tls, () => health.isDraining);
     server.maxConnections = config.capacity.connections;
-    // Decisions make way for providers' connections, and not for the admin API's.
+    // Only a provider's new connection may delay decisions while it is accepted.
     if (address === config.listen) server.on("connection", () => tollgate.admission.noteConnection());
     servers.push(server);
     return bind(server, address, tls ? "https" : "http");
@@ -55,8 +55,8 @@ export async function listen(tollgate: Tollgate): Promise<Listening> {
 }
 
 /**
- * A decision request of a known, allowed size goes straight to its handler. Hono would do the same with it, at a
- * cost that is a twentieth of the whole decision's. Everything else is Hono's.
+ * Sends a decision request of a known, allowed size straight to its handler, and every other request through Hono.
+ * Skipping Hono saves about 5% of a decision's CPU time.
  */
 function providerListener({ app, decisionRoutes }: Tollgate): RequestListener {
   const throughHono = getRequestListener(app.fetch);
@@ -81,7 +81,7 @@ function serverFor(handle: RequestListener, tls: Config["tls"], isDraining: () =
     return handle(request, response);
   };
   if (!tls) return createServer(HTTP_LIMITS, listener);
-  // A client certificate is asked for and not insisted on: the routes that need one check it, and others share the port.
+  // A client certificate is optional here, because providers share the port. Routes that need one check it themselves.
   const mutual = tls.client_ca && { ca: tls.client_ca, requestCert: true, rejectUnauthorized: false };
   try {
     return createTlsServer(

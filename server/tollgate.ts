@@ -1,3 +1,7 @@
+/**
+ * The server puts the engine behind two HTTP listeners: one that providers call, and one for the admin API. This file
+ * assembles it. Each folder imports only those after it: admin and providers, services, config, http, telemetry.
+ */
 import { join } from "node:path";
 import type { Hono } from "hono";
 import type { DestinationStream } from "pino";
@@ -11,15 +15,16 @@ import { type Config, configuredProviders, engineSettings } from "./config/confi
 import { httpLedger } from "./config/ledger.ts";
 import { openStore } from "./config/open-store.ts";
 import { AdmissionQueue } from "./http/admission-queue.ts";
-import { Tarpit } from "./http/tarpit.ts";
-import { fingerprintOfRules, LiveRules } from "./live-rules.ts";
+import { RefusalDelay } from "./http/refusal-delay.ts";
 import type { DecisionHandler } from "./providers/decision-route.ts";
-import { Intake } from "./providers/intake.ts";
 import { providerApp } from "./providers/provider-app.ts";
-import type { Services } from "./services.ts";
+import { EventReceiver } from "./services/event-receiver.ts";
+import { fingerprintOfRules, LiveRules } from "./services/live-rules.ts";
+import type { Services } from "./services/services.ts";
+import { DecisionFile } from "./telemetry/decision-file.ts";
 import { describeError, Log } from "./telemetry/log.ts";
 import { Metrics } from "./telemetry/metrics.ts";
-import { decisionFileAt, observerFor } from "./telemetry/observe.ts";
+import { observerFor } from "./telemetry/observe.ts";
 import { Statistics } from "./telemetry/statistics.ts";
 
 /** How long start-up waits for Redis before it serves fallbacks without it. */
@@ -48,6 +53,10 @@ export interface Tollgate extends Services {
   close(): Promise<void>;
   /** @deprecated This is the earlier name of `admission`. */
   turnstile: AdmissionQueue;
+  /** @deprecated This is the earlier name of `refusalDelay`. */
+  tarpit: RefusalDelay;
+  /** @deprecated This is the earlier name of `events`. */
+  intake: EventReceiver;
 }
 
 /**
@@ -64,8 +73,8 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
   const fingerprint = fingerprintOfRules(config.rules);
   const rules = RuleSet.compile(await loadRulesInBackground(config.rules));
   const store = options.store ?? watchedStore(config, { metrics, log, health });
-  const file =
-    config.log.decisions_file === undefined ? undefined : decisionFileAt(config.log.decisions_file, metrics, log);
+  const { decisions_file } = config.log;
+  const file = decisions_file === undefined ? undefined : new DecisionFile(decisions_file, metrics, log);
   const engine = new Engine({
     store,
     rules,
@@ -85,12 +94,12 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
       config,
       engine,
       rules: liveRules,
-      intake: new Intake(engine, metrics, log),
+      events: new EventReceiver(engine, metrics, log),
       metrics,
       log,
       health,
-      statistics: new Statistics(engine, metrics, config.admin.deadline_ms),
-      tarpit: new Tarpit(),
+      statistics: new Statistics(engine, metrics),
+      refusalDelay: new RefusalDelay(),
       admission: new AdmissionQueue(),
     };
     const reload = (): Promise<boolean> => {
@@ -102,11 +111,13 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
       ...providerApp(services),
       adminApp: adminApp(services),
       turnstile: services.admission,
+      tarpit: services.refusalDelay,
+      intake: services.events,
       reload,
       close,
     };
     await awaitStore(store, services);
-    begin(services);
+    startBackgroundWork(services);
     return tollgate;
   } catch (error) {
     await close();
@@ -128,7 +139,7 @@ function watchedStore(config: Config, { metrics, log, health }: Pick<Services, "
   });
 }
 
-/** Waits a moment for the store, so that the first request meets the rules made through the API too. */
+/** Waits a moment for the store, so that rules made through the API apply to the very first request. */
 async function awaitStore(store: Store, { rules, log }: Services): Promise<void> {
   try {
     if (store instanceof RedisStore) await store.connected(CONNECT_WAIT_MS);
@@ -138,7 +149,7 @@ async function awaitStore(store: Store, { rules, log }: Services): Promise<void>
   }
 }
 
-function begin({ config, engine, rules, metrics, statistics, log, health }: Services): void {
+function startBackgroundWork({ config, engine, rules, metrics, statistics, log, health }: Services): void {
   engine.start();
   rules.watch();
   statistics.watch();

@@ -6,7 +6,7 @@ import type { Metrics } from "./telemetry/metrics.ts";
 
 const RESTART_AFTER_MS = 500;
 
-/** What the first worker to listen says of itself. */
+/** What a worker reports once it is listening, such as its addresses. */
 export type Ready = Record<string, string>;
 
 type ToPrimary = { tollgate: "ready"; ready: Ready } | { tollgate: "scrape"; id: number };
@@ -61,7 +61,7 @@ export async function supervise(count: number, log: Log): Promise<Supervised | u
     await Promise.all(exits);
   };
 
-  // One goes first, so that a mistake in the rules or a port in use is reported once.
+  // One worker starts alone, so that a mistake in the rules or a port in use is reported once.
   const ready = await start();
   const others = ready ? await Promise.all(Array.from({ length: count - 1 }, start)) : [];
   if (!ready || others.includes(undefined)) return stop().then(() => undefined);

@@ -5,7 +5,7 @@ import { serve } from "@hono/node-server";
 import { Hono } from "hono";
 import { collectDefaultMetrics, register } from "prom-client";
 import * as v from "valibot";
-import { tuneCollector } from "../../server/collector.ts";
+import { tuneCollector } from "../../server/garbage-collector.ts";
 import { SECRET } from "../workload.ts";
 
 const link = v.object({ data: v.object({ id: v.string() }) });

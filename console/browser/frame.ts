@@ -1,22 +1,22 @@
 /** The frame around every page: navigation, and the loop that keeps a page current. */
-import { accountView } from "./account.ts";
-import { accountsView } from "./accounts.ts";
-import { news } from "./actions.ts";
-import { ApiError, forgetToken, profile } from "./api.ts";
-import { changesView } from "./changes.ts";
-import { decisionView } from "./decision.ts";
-import { decisionsView } from "./decisions.ts";
-import { type Child, h, patch } from "./dom.ts";
-import { dryRunView } from "./dry-run.ts";
-import { sentenceOf } from "./format.ts";
-import { overviewView } from "./overview.ts";
-import { parkedView } from "./parked.ts";
-import { badge, heading, link, notice, row, soft } from "./parts.ts";
-import { addressOf, currentRoute, type Route, refresh, searchOf, type View } from "./routes.ts";
-import { rulesView, ruleView } from "./rules.ts";
+import { accountView } from "./pages/account.ts";
+import { accountsView } from "./pages/accounts.ts";
+import { changesView } from "./pages/changes.ts";
+import { decisionView } from "./pages/decision.ts";
+import { decisionsView } from "./pages/decisions.ts";
+import { dryRunView } from "./pages/dry-run.ts";
+import { overviewView } from "./pages/overview.ts";
+import { parkedView } from "./pages/parked.ts";
+import { rulesView, ruleView } from "./pages/rules.ts";
+import { news } from "./ui/actions.ts";
+import { ApiError, forgetToken, profile } from "./ui/api.ts";
+import { type Child, h, patch } from "./ui/dom.ts";
+import { sentenceOf } from "./ui/format.ts";
+import { badge, heading, link, notice, row, soft } from "./ui/parts.ts";
+import { addressOf, currentRoute, type Route, refresh, searchOf, type View } from "./ui/routes.ts";
 
 const REFRESH_MS = 2000;
-/** A page that is slow to fetch, such as a search that finds little, waits this many times as long before the next. */
+/** The wait before a refresh is at least this many times as long as the last fetch took. */
 const REST_FACTOR = 10;
 const MAX_REST_MS = 30_000;
 
@@ -144,12 +144,12 @@ function showFailure(error: unknown, isNew: boolean): void {
 function draw(page: Child): void {
   const focused = document.activeElement;
   patch(main, page);
-  // An element that moved has lost the focus, and one that has gone leaves it to the page.
+  // Moving an element takes its focus away, so give it back. If the element has gone, focus the page.
   if (focused instanceof HTMLElement && focused !== document.activeElement)
     (focused.isConnected ? focused : main).focus({ preventScroll: true });
 }
 
-/** A feed stands still under the pointer or the focus, or the row being reached for would slide away. */
+/** A live list is not refreshed while it has the pointer or the focus, so that rows do not move under the user. */
 function tick(): void {
   const isHeld = main.querySelector(".feed tbody:is(:hover, :focus-within)") !== null;
   if (isPaused || isHeld || document.hidden) timer = window.setTimeout(tick, REFRESH_MS / 4);

@@ -1,12 +1,16 @@
-/** Signs in, and hands over to the pages. */
-import { ApiError, forgetToken, hasToken, signIn } from "./api.ts";
-import { h, patch } from "./dom.ts";
-import { sentenceOf } from "./format.ts";
+/**
+ * The console is a browser application that knows only the admin API. This file signs in, `frame.ts` draws the
+ * navigation and refreshes the page, `pages/` has the pages, and `ui/` has what they are built from.
+ */
+
 import { brand, openFrame } from "./frame.ts";
-import { form, note, notice, submitButton } from "./parts.ts";
+import { ApiError, forgetToken, hasToken, signIn } from "./ui/api.ts";
+import { h, patch } from "./ui/dom.ts";
+import { sentenceOf } from "./ui/format.ts";
+import { form, note, notice, submitButton } from "./ui/parts.ts";
 
 const failure = h("div", { role: "alert" });
-// It has no name, so that not even a browser that submitted the form itself would put it in a URL.
+// The field has no name, so the token stays out of the URL even if the browser submits the form itself.
 const field = h("input", { type: "password", required: true, autocomplete: "off" });
 
 async function enter(token?: string): Promise<void> {

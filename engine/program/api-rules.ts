@@ -16,7 +16,7 @@ export interface RuleVersion {
   version: number;
   /** As it was sent, with its currency and time zone filled in so that its amounts never change meaning. */
   rule: Mapping;
-  /** What its counts are stored under. */
+  /** The name that its limit's counts are stored under. */
   counter: string;
   createdMs: number;
   createdBy: string;
@@ -34,7 +34,7 @@ export interface StoredRule {
   versions: RuleVersion[];
 }
 
-interface Slot {
+interface RuleRecord {
   /** Absent once the rule is deleted. */
   rule?: StoredRule;
   revision: number;
@@ -42,7 +42,7 @@ interface Slot {
   change: string;
 }
 
-/** Where the shelf stands. `epoch` is new whenever the store starts from nothing. */
+/** Names one state of the stored rules. `revision` counts changes, and `epoch` is new whenever the store starts empty. */
 export interface RulesRevision {
   epoch: string;
   revision: number;
@@ -77,17 +77,17 @@ export class ApiRules {
     return this.queues.run(HEAD, {
       keys: [keyOf(id)],
       run: (draft) => {
-        const slot = draft.get<Slot>(keyOf(id));
-        if (slot?.change === change) return slot.rule;
+        const record = draft.get<RuleRecord>(keyOf(id));
+        if (record?.change === change) return record.rule;
         const head = draft.get<Head>(HEAD) ?? { epoch: change, revision: 0, count: 0, lastMs: 0 };
         const lastMs = Math.max(this.clock(), head.lastMs + 1);
-        const rule = edit(slot?.rule, lastMs);
-        const count = head.count + (rule ? 1 : 0) - (slot?.rule ? 1 : 0);
+        const rule = edit(record?.rule, lastMs);
+        const count = head.count + (rule ? 1 : 0) - (record?.rule ? 1 : 0);
         if (count > MAX_STORED_RULES)
           throw new RuleConflict(`there are ${MAX_STORED_RULES} rules already. Delete inactive ones`);
 
         const revision = head.revision + 1;
-        if (slot) draft.remove(CHANGES, member(slot.revision, id));
+        if (record) draft.remove(CHANGES, member(record.revision, id));
         draft.add(CHANGES, member(revision, id));
         draft.put(keyOf(id), { rule, revision, change });
         draft.put(HEAD, { ...head, revision, count, lastMs });
@@ -96,7 +96,7 @@ export class ApiRules {
     });
   }
 
-  /** What has changed since `mark`, or undefined if nothing has. With `isWhole`, all that is not listed is gone. */
+  /** The rules changed since `mark`, or undefined if none has. With `isWhole`, the result lists every rule there is. */
   async since(
     mark: RulesRevision,
   ): Promise<{ mark: RulesRevision; isWhole: boolean; rules: Map<string, StoredRule | undefined> } | undefined> {
@@ -107,8 +107,8 @@ export class ApiRules {
     for (let after: string | undefined = sortableTime(isWhole ? 0 : mark.revision + 1); after !== undefined; ) {
       const page: string[] = await this.queues.range(CHANGES, { after, limit: CHANGES_PAGE });
       const ids = page.map((entry) => partsOfMember(entry)[0] ?? "");
-      const slots = await Promise.all(ids.map((id) => this.queues.get<Slot>(keyOf(id))));
-      for (const [at, id] of ids.entries()) rules.set(id, slots[at]?.rule);
+      const records = await Promise.all(ids.map((id) => this.queues.get<RuleRecord>(keyOf(id))));
+      for (const [at, id] of ids.entries()) rules.set(id, records[at]?.rule);
       after = page[CHANGES_PAGE - 1];
     }
     return { mark: { epoch, revision }, isWhole, rules };
@@ -137,7 +137,7 @@ export function promoted(rule: StoredRule, by: string, nowMs: number): StoredRul
   const last = rule.versions.findLast(({ promotedMs }) => promotedMs !== undefined);
   const next = versionOf(rule, rule.draft) ?? (rule.live === undefined ? last : undefined);
   if (!next) throw new RuleConflict(`the rule "${rule.id}" has no draft to promote`);
-  // The live version has counted for longer than its draft, so a change of ceiling goes on from its count.
+  // If the draft counts the same things, it takes over the live version's count, which reaches further back.
   const live = versionOf(rule, rule.live);
   const counter = live && live.counter.split("@")[0] === next.counter.split("@")[0] ? live.counter : next.counter;
   const versions = rule.versions.map((known) =>

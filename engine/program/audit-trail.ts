@@ -87,7 +87,7 @@ export class AuditTrail {
       const keys = Array.from({ length: Math.min(READ_AT_ONCE, from - oldest + 1) }, (_, at) => this.#keyOf(from - at));
       for (const [at, stored] of (await this.queues.store.read(keys)).entries()) {
         const entry = decodeIfStored<AuditEntry>(stored);
-        // It has expired, or a newer one has just taken its place. So it is with all that are older.
+        // This entry has expired or been overwritten, and so have all older ones.
         if (entry?.number !== from - at || entry.time < since) return { entries, next: null };
         if (by !== undefined && entry.by !== by) continue;
         if (about !== undefined && !Object.values(entry.target).includes(about)) continue;

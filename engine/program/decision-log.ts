@@ -1,3 +1,7 @@
+/**
+ * This folder holds the records that belong to the card program as a whole, and not to one account: the decision log,
+ * parked events, the audit trail, rules made through the API, and the reports that instances leave for one another.
+ */
 import { InputError } from "../../formats/input-error.ts";
 import { accountsOf } from "../accounts/directory.ts";
 import type { Decision } from "../model.ts";
@@ -45,12 +49,12 @@ interface Stream {
   /** Fetched and not yet taken, the newest last. */
   lines: string[];
   before?: string;
-  isDry: boolean;
+  isExhausted: boolean;
 }
 
 /** Reads the decision log, which is spread over the shards so that each decision commits with its own account. */
 export class DecisionLog {
-  /** They share the store's connection with decisions, so they go one at a time however many are asked for. */
+  /** Searches run one at a time, because they share the connection to the store with decisions. */
   readonly #searches = new OneAtATime();
 
   constructor(private readonly queues: AccountQueues) {}
@@ -72,14 +76,14 @@ export class DecisionLog {
 
   async #search(filter: DecisionFilter): Promise<DecisionPage> {
     const limit = Math.min(filter.limit ?? 50, MAX_PAGE);
-    const clues = [filter.account, filter.card, filter.transaction, filter.rule].flatMap(
+    const quotedIds = [filter.account, filter.card, filter.transaction, filter.rule].flatMap(
       (id) => JSON.stringify(id) ?? [],
     );
     const decisions: Decision[] = [];
     let scanned = 0;
     for await (const line of this.#newestFirst(filter, limit)) {
       // Most lines are ruled out by their text alone, which is far cheaper than parsing them.
-      const decision = clues.every((clue) => line.includes(clue)) ? decisionOfLine(line) : undefined;
+      const decision = quotedIds.every((id) => line.includes(id)) ? decisionOfLine(line) : undefined;
       if (decision && matches(decision, filter)) {
         if (decisions.length === limit) return { decisions, next: decisions.at(-1)?.id ?? null };
         decisions.push(decision);
@@ -102,11 +106,11 @@ export class DecisionLog {
     const before = [filter.cursor, until].filter((bound) => bound !== undefined).sort()[0];
     const after = filter.sinceMs === undefined ? undefined : decisionIdsFrom(filter.sinceMs);
     const streams = [...(await this.#shardsFor(filter))].map(
-      (tag): Stream => ({ key: logKey(tag), lines: [], before, isDry: false }),
+      (tag): Stream => ({ key: logKey(tag), lines: [], before, isExhausted: false }),
     );
     const refill = async (stream: Stream, limit: number): Promise<void> => {
       const lines = await this.queues.range(stream.key, { after, before: stream.before, limit, reverse: true });
-      stream.isDry = lines.length < limit;
+      stream.isExhausted = lines.length < limit;
       stream.lines = lines.reverse();
       stream.before = nameOfMember(stream.lines[0] ?? "");
     };
@@ -118,7 +122,7 @@ export class DecisionLog {
       const line = newest.lines.pop();
       if (line === undefined) return;
       yield line;
-      if (newest.lines.length > 0 || newest.isDry) continue;
+      if (newest.lines.length > 0 || newest.isExhausted) continue;
       await refill(newest, Math.min(share + Math.ceil((2 * taken) / streams.length), MAX_LINES_PER_READ));
     }
   }

@@ -4,14 +4,14 @@ import { uniqueToken } from "../state/ids.ts";
 import { member, partsOfMember, programKey, sortableTime } from "../state/keys.ts";
 import type { Write } from "../store/store.ts";
 
-/** Past this many processes, those that posted longest ago are not read. */
+/** Past this many processes, the oldest reports are not read. */
 export const MAX_INSTANCE_REPORTS = 256;
 
-/** Where each process keeps one note for the others to read. A note that is not posted again expires. */
-export class InstanceReports<Note> {
+/** Each process keeps one report in the store for the others to read. It expires unless it is published again. */
+export class InstanceReports<Report> {
   readonly #self = uniqueToken();
   readonly #index: string;
-  #listing?: string;
+  #entry?: string;
 
   constructor(
     private readonly queues: AccountQueues,
@@ -23,30 +23,30 @@ export class InstanceReports<Note> {
   }
 
   /** No two processes write one key, so this needs no guard. */
-  async post(note: Note): Promise<void> {
-    const listing = member(this.clock(), this.#self);
+  async publish(report: Report): Promise<void> {
+    const entry = member(this.clock(), this.#self);
     const writes: Write[] = [
-      { op: "put", key: programKey(this.name, this.#self), value: encode(note), ttlMs: this.lifeMs },
+      { op: "put", key: programKey(this.name, this.#self), value: encode(report), ttlMs: this.lifeMs },
       { op: "trim", key: this.#index, value: this.#oldest() },
     ];
-    if (this.#listing) writes.push({ op: "remove", key: this.#index, value: this.#listing });
-    writes.push({ op: "add", key: this.#index, value: listing, ttlMs: this.lifeMs });
+    if (this.#entry) writes.push({ op: "remove", key: this.#index, value: this.#entry });
+    writes.push({ op: "add", key: this.#index, value: entry, ttlMs: this.lifeMs });
     await this.queues.store.commit({ writes });
-    this.#listing = listing;
+    this.#entry = entry;
   }
 
-  /** Every other process's note. */
-  async others(): Promise<Note[]> {
-    const listings = await this.queues.range(this.#index, {
+  /** Every other process's report. */
+  async others(): Promise<Report[]> {
+    const entries = await this.queues.range(this.#index, {
       after: this.#oldest(),
       limit: MAX_INSTANCE_REPORTS,
       reverse: true,
     });
-    const authors = new Set(listings.flatMap(partsOfMember));
-    authors.delete(this.#self);
-    if (authors.size === 0) return [];
-    const stored = await this.queues.store.read([...authors].map((author) => programKey(this.name, author)));
-    return stored.flatMap((note) => decodeIfStored<Note>(note) ?? []);
+    const processes = new Set(entries.flatMap(partsOfMember));
+    processes.delete(this.#self);
+    if (processes.size === 0) return [];
+    const stored = await this.queues.store.read([...processes].map((id) => programKey(this.name, id)));
+    return stored.flatMap((report) => decodeIfStored<Report>(report) ?? []);
   }
 
   #oldest(): string {

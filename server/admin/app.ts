@@ -1,3 +1,7 @@
+/**
+ * This folder is the admin listener: the admin API, its OpenAPI document, the metrics and the console's files.
+ * This file checks each call's token, validates its query and body, and passes it to its endpoint in `routes/`.
+ */
 import type { Context, Hono } from "hono";
 import { isSameSecret } from "../../adapters/kit/secrets.ts";
 import { read } from "../../formats/schema.ts";
@@ -6,18 +10,17 @@ import { baseApp } from "../http/base-app.ts";
 import { MAX_BODY_BYTES, parseJson, readBody } from "../http/body.ts";
 import { ConcurrencyLimit } from "../http/concurrency-limit.ts";
 import { json, problem, tooLarge, toResponse, tryAgain } from "../http/respond.ts";
-import type { Services } from "../services.ts";
-import { recordChange } from "./audit.ts";
-import type { Caller, Endpoint } from "./endpoint.ts";
-import { ENDPOINTS } from "./endpoints.ts";
+import type { Services } from "../services/services.ts";
 import { openApiDocument } from "./openapi.ts";
+import { recordChange } from "./routes/audit.ts";
+import type { Caller, Endpoint } from "./routes/endpoint.ts";
+import { ENDPOINTS } from "./routes/endpoints.ts";
 import { serveConsole } from "./serve-console.ts";
 
-/** The admin API, the metrics and the console. */
 export function adminApp(services: Services): Hono {
   const { config, metrics } = services;
   const app = baseApp(services);
-  const gate = new ConcurrencyLimit(config.capacity.admin);
+  const limit = new ConcurrencyLimit(config.capacity.admin);
   app.get(
     "/metrics",
     async () => new Response(await metrics.scrape(), { headers: { "content-type": metrics.registry.contentType } }),
@@ -34,9 +37,9 @@ export function adminApp(services: Services): Hono {
         return problem(401, "send the admin token as Authorization: Bearer", { "www-authenticate": "Bearer" });
       }
       if (endpoint.isTraffic) return serve(c, endpoint, caller, services);
-      return gate.pass(
+      return limit.pass(
         () => serve(c, endpoint, caller, services),
-        () => services.tarpit.hold().then(() => tryAgain("too many admin calls are in progress")),
+        () => services.refusalDelay.wait().then(() => tryAgain("too many admin calls are in progress")),
       );
     });
   }

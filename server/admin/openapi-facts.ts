@@ -1,8 +1,8 @@
 /** The facts as schemas, for the OpenAPI document alone. `json-facts.ts` is what reads them. */
 import * as v from "valibot";
 import { type FactInfo, type Facts, type FactType, REQUEST_FACTS } from "../../rules/facts/request-facts.ts";
-import { minor } from "./fields.ts";
-import { FACT_FIELDS } from "./json-facts.ts";
+import { minor } from "./routes/fields.ts";
+import { FACT_FIELDS } from "./routes/json-facts.ts";
 
 const code = v.union([v.string(), v.number()]);
 
@@ -21,7 +21,7 @@ const VALUES: Record<FactType, v.GenericSchema> = {
   time: v.number(),
 };
 
-/** A choice is not an `enum`, because a word that no rule knows is still taken. */
+/** A choice is described as a string and not an `enum`, because the API also accepts values that no rule knows. */
 function factSchema({ type, about, values }: FactInfo): v.GenericSchema {
   return v.pipe(VALUES[type], v.description(values ? `${about} Rules know: ${values.join(", ")}.` : about));
 }

@@ -13,8 +13,8 @@ import {
 } from "../../engine/model.ts";
 import type { DecisionPage } from "../../engine/program/decision-log.ts";
 import { DIRECTIONS, KINDS } from "../../rules/vocabulary.ts";
-import { state } from "./fields.ts";
 import { decisionFacts } from "./openapi-facts.ts";
+import { state } from "./routes/fields.ts";
 
 /** A schema for every field of `View` and for no other, optional exactly where the field is. */
 type EntriesOf<View> = {

@@ -2,10 +2,10 @@
 import { type ConversionConfig, type JsonSchema, toJsonSchema, toJsonSchemaDefs } from "@valibot/to-json-schema";
 import * as v from "valibot";
 import type { Mapping } from "../../formats/schema.ts";
-import type { Endpoint } from "./endpoint.ts";
 import { factEntries } from "./openapi-facts.ts";
 import { REPLIES, REPLY_SCHEMAS } from "./openapi-replies.ts";
-import { eventSchema, requestSchema } from "./traffic.ts";
+import type { Endpoint } from "./routes/endpoint.ts";
+import { eventSchema, requestSchema } from "./routes/traffic.ts";
 
 const PATH_PARAMETER = /:(\w+)/g;
 
@@ -93,7 +93,7 @@ function parametersOf({ path, query }: Endpoint): Mapping[] {
   ];
 }
 
-/** These two bodies let facts through, to be read afterwards. */
+/** Adds the facts to the bodies of a request and an event, whose own schemas leave them to `factsFromJson`. */
 function withFacts(body: v.GenericSchema): v.GenericSchema {
   const carrier = [requestSchema, eventSchema].find((schema) => schema === body);
   return carrier ? v.looseObject({ ...carrier.entries, ...factEntries() }) : body;

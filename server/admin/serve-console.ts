@@ -61,9 +61,11 @@ export function serveConsole(app: Hono): void {
   app.get("/console", () => asset("text/html", PAGE));
   app.get("/console/styles.css", () => asset("text/css", STYLES));
   app.get("/console/icon.svg", () => asset("image/svg+xml", ICON));
-  app.get("/console/:script{[a-z-]{1,40}\\.js}", async (c) => {
+  const file = ":script{[a-z-]{1,40}\\.js}";
+  app.on("GET", [`/console/${file}`, `/console/:folder{[a-z]{1,20}}/${file}`], async (c) => {
+    const { folder = ".", script } = c.req.param();
     try {
-      return asset("text/javascript", await readFile(new URL(c.req.param("script"), SCRIPTS), "utf8"));
+      return asset("text/javascript", await readFile(new URL(`${folder}/${script}`, SCRIPTS), "utf8"));
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
       return problem(404, 'the console has no such script. In a checkout, "npm run build" makes them');

@@ -1,4 +1,7 @@
-/** What `tollgate.yaml` may say. `config-file.ts` reads the file. */
+/**
+ * This folder reads `tollgate.yaml` and builds what it describes: the engine's settings, the store and the ledger's
+ * client. This file is the schema, with every setting and its default. `config-file.ts` reads the file.
+ */
 import { readFileSync } from "node:fs";
 import * as v from "valibot";
 import { PROVIDERS } from "../../adapters/index.ts";
@@ -45,7 +48,7 @@ const ledgerUrl = scalar((url) => {
 });
 
 /** The contents of a file that the configuration names. */
-export function fileContents({ resolve }: ConfigContext): Schema<Buffer> {
+function fileContents({ resolve }: ConfigContext): Schema<Buffer> {
   return scalar((path) => {
     try {
       return readFileSync(resolve(path));

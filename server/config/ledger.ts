@@ -19,7 +19,7 @@ export function httpLedger(settings: NonNullable<Config["funds"]["read_through"]
     timeoutMs: settings.timeout_ms,
     onFailure: settings.on_failure,
     async balanceOf(account, signal) {
-      // In a path these two would name another resource, however they are escaped.
+      // In a URL path, "." and ".." would name another resource, even when escaped.
       if (account === "." || account === "..") return undefined;
       const response = await fetch(url.replaceAll("{account}", encodeURIComponent(account)), {
         headers,

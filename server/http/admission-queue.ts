@@ -2,20 +2,19 @@ export const REQUESTS_PER_TURN = 64;
 export const REQUESTS_WHILE_ACCEPTING = 2;
 
 /**
- * Lets requests begin together at the end of a turn of the event loop, a bounded number each turn, in order.
+ * Starts waiting requests in batches, in order, at the end of each turn of the event loop.
  *
- * Together, because the same code run for one request after another finds itself in the processor's caches, and run
- * between reads from sockets it does not. A request that comes alone waits only for its own turn to end.
+ * Batching is faster: the same code runs for one request after another, so it stays in the processor's caches.
  *
- * Bounded, because a decision needs several turns to hear from the store. If every waiting request began at once, turns
- * would last so long that none finished in time, and the wait would be hidden in the kernel's buffers. Here the wait is
- * in a queue where it can be measured. That queue is no longer than the number of connections.
+ * The batch size is limited because a decision needs several turns to hear from the store. Without a limit, turns
+ * would last so long under load that no decision finished in time. Requests wait here instead, where the wait can be
+ * measured. The queue is never longer than the number of connections.
  */
 export class AdmissionQueue {
   readonly #waiting: { sinceMs: number; begin(waitedMs: number): void }[] = [];
   #isAccepting = false;
 
-  /** Node accepts one connection a turn. Where one has just come, more may be waiting, so a busy turn is made brief. */
+  /** Shortens the next batch. Node accepts only one connection a turn, and more may be waiting behind this one. */
   noteConnection(): void {
     this.#isAccepting = true;
   }

@@ -1,12 +1,29 @@
+/**
+ * This folder is the HTTP plumbing that both listeners share: reading bodies, writing replies, and limiting how much
+ * work is let in. It knows nothing of providers or of the admin API's routes.
+ */
 import { Hono } from "hono";
+import type { Engine } from "../../engine/engine.ts";
 import { StoreError } from "../../engine/store/store.ts";
 import { InputError } from "../../formats/input-error.ts";
-import type { Services } from "../services.ts";
-import { describeError } from "../telemetry/log.ts";
+import { describeError, type Log } from "../telemetry/log.ts";
+import type { Metrics } from "../telemetry/metrics.ts";
 import { json, problem, tryAgain } from "./respond.ts";
 
-/** What both listeners have: the health routes, and errors as problem documents. */
-export function baseApp({ health, engine, metrics, log }: Services): Hono {
+export interface Health {
+  isStoreUp: boolean;
+  isDraining: boolean;
+}
+
+interface Dependencies {
+  health: Health;
+  engine: Engine;
+  metrics: Metrics;
+  log: Log;
+}
+
+/** An app with the health routes, which answers errors as problem documents. Both listeners start from it. */
+export function baseApp({ health, engine, metrics, log }: Dependencies): Hono {
   const app = new Hono();
   app.get("/healthz", () => json({ status: "ok" }));
   // A dead store leaves an instance ready: it can still give each provider its fallback, and every instance

@@ -11,7 +11,7 @@ export const MAX_JSON_DEPTH = 32;
 /** A request, as Hono has it or straight from Node. */
 export type Source = Context | IncomingMessage;
 
-/** Node's own request, where there is one. Reading from it spares building a web `Request`. */
+/** Node's own request, if there is one. Reading from it avoids the cost of building a web `Request`. */
 export function incomingOf(source: Source): IncomingMessage | undefined {
   return source instanceof IncomingMessage ? source : (source.env as Partial<HttpBindings> | undefined)?.incoming;
 }
@@ -21,7 +21,7 @@ export function headerOf(source: Source, name: string): string | undefined {
   return incoming ? incoming.headers[name]?.toString() : (source as Context).req.header(name);
 }
 
-/** The raw body, if all of it is here and nothing has read from it. Taking it so costs less than listening for it. */
+/** The raw body, if it has all arrived and nothing has read it yet. This is cheaper than listening for its chunks. */
 export function arrivedBody(source: Source, maxBytes: number): Buffer | undefined {
   const incoming = incomingOf(source);
   if (!incoming?.complete || incoming.readableDidRead || incoming.readableLength > maxBytes) return undefined;

@@ -1,17 +1,17 @@
 /** Bounds how much of one kind of work runs at once, so that a flood of it leaves room for decisions. */
 export class ConcurrencyLimit {
-  #inside = 0;
+  #running = 0;
 
   constructor(private readonly capacity: number) {}
 
-  /** Runs `work` if there is room, and else `refuse`, at once. */
+  /** Runs `work` if there is room. Otherwise it runs `refuse`, without waiting. */
   async pass<Result>(work: () => Promise<Result>, refuse: () => Result | Promise<Result>): Promise<Result> {
-    if (this.#inside >= this.capacity) return refuse();
-    this.#inside++;
+    if (this.#running >= this.capacity) return refuse();
+    this.#running++;
     try {
       return await work();
     } finally {
-      this.#inside--;
+      this.#running--;
     }
   }
 }

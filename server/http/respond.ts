@@ -25,7 +25,7 @@ export function problemReply(status: number, detail: string, headers: Record<str
 export const json = (...args: Parameters<typeof jsonReply>): Response => toResponse(jsonReply(...args));
 export const problem = (...args: Parameters<typeof problemReply>): Response => toResponse(problemReply(...args));
 
-/** The connection is not closed at once: a sender that is still writing would get a reset instead of this. */
+/** This leaves the connection open. If it closed, a sender that is still writing would get a reset, not the 413. */
 export function tooLarge(maxBytes: number): Reply {
   return problemReply(413, `the body is larger than ${maxBytes} bytes`);
 }
@@ -34,7 +34,7 @@ export function tryAgain(detail: string): Response {
   return problem(503, detail, { "retry-after": "1" });
 }
 
-/** Providers' formats have no room for these, so they travel as headers, where a proxy's log will have them. */
+/** The decision's id and any fallback's cause go in headers, because providers' formats have no field for them. */
 export function decisionHeaders({ id, fallback_cause }: Decision, contentType: string): Record<string, string> {
   const headers = { "content-type": contentType, "tollgate-decision": id };
   return fallback_cause ? { ...headers, "tollgate-fallback": fallback_cause } : headers;

@@ -4,7 +4,7 @@ import { JOURNAL_ROUTE, type Terms } from "../../engine/engine.ts";
 import { InputError } from "../../formats/input-error.ts";
 import { MAX_DECISION_BYTES, parseJson, type Source } from "../http/body.ts";
 import { decisionHeaders, jsonReply, problemReply, type Reply, tooLarge } from "../http/respond.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../services/services.ts";
 import { describeError } from "../telemetry/log.ts";
 import { type Admitted, admit, noteRejection } from "./inbound.ts";
 

@@ -1,7 +1,7 @@
 import type { TLSSocket } from "node:tls";
 import type { Inbound, Route } from "../../adapters/kit/adapter.ts";
 import { arrivedBody, headerOf, incomingOf, readBody, type Source } from "../http/body.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../services/services.ts";
 import type { REJECTIONS } from "../telemetry/metrics.ts";
 
 export type Rejection = (typeof REJECTIONS)[number];
@@ -16,9 +16,9 @@ export async function admit(
   source: Source,
   route: Route,
   maxBytes: number,
-  { config, engine, tarpit, admission }: Services,
+  { config, engine, refusalDelay, admission }: Services,
 ): Promise<Admitted | "too_large" | "unauthenticated"> {
-  // Most bodies have arrived by the time their turn comes. One that has not must wait for another.
+  // Most bodies have arrived by the time the request is admitted. If not, it queues again once the body is read.
   let waitedMs = await admission.enter();
   let body = arrivedBody(source, maxBytes);
   if (!body) {
@@ -38,9 +38,9 @@ export async function admit(
     const verdict = route.authenticate(inbound);
     if (verdict === true || (await verdict)) return inbound;
   } catch {
-    // Whatever a malformed credential does to a verifier, it is a failed signature and never a fallback.
+    // A credential that makes its verifier throw counts as a failed signature. It must never lead to a fallback.
   }
-  await tarpit.hold();
+  await refusalDelay.wait();
   return "unauthenticated";
 }
 

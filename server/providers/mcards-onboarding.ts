@@ -8,7 +8,7 @@ import { uniqueToken } from "../../engine/state/ids.ts";
 import { loneKey } from "../../engine/state/keys.ts";
 import { ConcurrencyLimit } from "../http/concurrency-limit.ts";
 import { json, problem, tryAgain } from "../http/respond.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../services/services.ts";
 
 export const ONBOARDING_PATH = "/mcards/onboarding";
 
@@ -19,10 +19,10 @@ const USED = "the token has been used";
 
 /** Links the card that a Payments User Token names. Nothing but the token is read, so its holder chooses nothing. */
 export function onboardingHandler(settings: Onboarding, services: Services): Handler {
-  const { config, engine, metrics, log, tarpit } = services;
+  const { config, engine, metrics, log, refusalDelay } = services;
   const verify = userTokenVerifier(settings);
   // Its own, so that a flood of bad tokens takes no room from events.
-  const gate = new ConcurrencyLimit(config.capacity.events);
+  const limit = new ConcurrencyLimit(config.capacity.events);
   const where = { provider: "mcards", route: ONBOARDING_PATH };
 
   async function onboard(header: string | undefined): Promise<Response> {
@@ -44,12 +44,12 @@ export function onboardingHandler(settings: Onboarding, services: Services): Han
     if (!(error instanceof Unauthenticated)) throw error;
     metrics.rejected.inc({ provider: "mcards", cause: "unauthenticated" });
     log.throttled("warn", "request rejected: unauthenticated", { ...where, error: error.message });
-    await tarpit.hold();
+    await refusalDelay.wait();
     return problem(401, error.message, { "www-authenticate": "Bearer" });
   }
 
   const shed = (): Response => tryAgain("too many onboardings are in progress");
-  return (c) => gate.pass(() => onboard(c.req.header("authorization")), shed).catch(refuse);
+  return (c) => limit.pass(() => onboard(c.req.header("authorization")), shed).catch(refuse);
 }
 
 /**

@@ -4,7 +4,7 @@ import { configuredProviders } from "../config/config.ts";
 import { baseApp } from "../http/base-app.ts";
 import { ConcurrencyLimit } from "../http/concurrency-limit.ts";
 import { toResponse } from "../http/respond.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../services/services.ts";
 import { type DecisionHandler, decisionHandler } from "./decision-route.ts";
 import { eventHandler } from "./event-route.ts";
 import { ONBOARDING_PATH, onboardingHandler } from "./mcards-onboarding.ts";

@@ -2,8 +2,10 @@ import { once } from "node:events";
 import { createWriteStream, type WriteStream } from "node:fs";
 import type { Decision } from "../../engine/model.ts";
 import { FORMAT_VERSION } from "../../engine/state/codec.ts";
+import { describeError, type Log } from "./log.ts";
+import type { Metrics } from "./metrics.ts";
 
-/** What may wait for a slow disk. Past it, lines are dropped and counted. */
+/** How much may be buffered for a slow disk. Beyond this, lines are dropped and counted. */
 export const MAX_PENDING_DECISION_BYTES = 16 * 1024 * 1024;
 
 const WRITE_EVERY_MS = 100;
@@ -22,19 +24,20 @@ export class DecisionFile {
 
   constructor(
     private readonly path: string,
-    private readonly onLost: (lines: number, cause: unknown) => void,
+    private readonly metrics: Metrics,
+    private readonly log: Log,
   ) {}
 
   write(decision: Decision): void {
     if (this.#pending.length + (this.#stream?.writableLength ?? 0) > MAX_PENDING_DECISION_BYTES) {
-      this.onLost(1, new Error("the file is not taking lines fast enough"));
+      this.#reportLost(1, new Error("the file is not taking lines fast enough"));
       return;
     }
     this.#pending += `${decisionLine(decision)}\n`;
     this.#pendingLines++;
   }
 
-  /** Lets go of the file, so that the next line goes to whatever has its name after a rotation. */
+  /** Closes the file. The next line opens it again by name, which is what log rotation needs. */
   reopen(): void {
     this.#flush();
     this.#stream?.end();
@@ -49,13 +52,18 @@ export class DecisionFile {
       await once(stream, "close", { signal: AbortSignal.timeout(CLOSE_WAIT_MS) }).catch(() => {});
   }
 
+  #reportLost(lines: number, cause: unknown): void {
+    this.metrics.decisionLinesLost.inc(lines);
+    this.log.throttled("error", "decisions could not be written to their file", { error: describeError(cause) });
+  }
+
   #flush(): void {
     const lines = this.#pendingLines;
     if (lines === 0) return;
     if (!this.#stream || this.#stream.destroyed) {
       this.#stream = createWriteStream(this.path, { flags: "a", mode: 0o600 }).on("error", () => {});
     }
-    this.#stream.write(this.#pending, (error) => error && this.onLost(lines, error));
+    this.#stream.write(this.#pending, (error) => error && this.#reportLost(lines, error));
     this.#pending = "";
     this.#pendingLines = 0;
   }

@@ -1,7 +1,7 @@
 import { type DestinationStream, pino, destination as pinoDestination, stdTimeFunctions } from "pino";
 import { maskCardNumbers, messageOf } from "../../formats/input-error.ts";
 
-/** What may wait for a slow reader of standard output. Past it, lines are dropped. */
+/** How much may be buffered for a slow reader of standard output. Beyond this, lines are dropped. */
 export const MAX_PENDING_LOG_BYTES = 4 * 1024 * 1024;
 
 const REPEAT_AFTER_MS = 1000;
@@ -31,7 +31,7 @@ export class Log {
     } catch {}
   }
 
-  /** For what traffic can cause: one line a second for each message and route, with a count of those left out. */
+  /** For messages that traffic can cause. It writes one a second for each message and route, and counts the rest. */
   throttled(level: Level, message: string, fields: Fields = {}): void {
     const key = `${message} ${fields.route ?? fields.task}`;
     const last = this.#recent.get(key);

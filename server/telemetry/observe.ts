@@ -1,9 +1,12 @@
+/**
+ * This folder is how the server reports on itself: its log, its Prometheus metrics, the decision file and the console's
+ * statistics. Nothing here can change or delay an answer. This file turns the engine's reports into metrics and logs.
+ */
 import type { Notice, Observer } from "../../engine/observer.ts";
-import { DecisionFile } from "./decision-file.ts";
+import type { DecisionFile } from "./decision-file.ts";
 import { describeError, type Log } from "./log.ts";
 import type { Metrics } from "./metrics.ts";
 
-/** Turns what the engine reports into metrics and log lines. */
 export function observerFor(metrics: Metrics, log: Log, file: DecisionFile | undefined): Required<Observer> {
   return {
     decided(decision) {
@@ -15,13 +18,6 @@ export function observerFor(metrics: Metrics, log: Log, file: DecisionFile | und
     },
     noticed: (notice) => record(notice, metrics, log),
   };
-}
-
-export function decisionFileAt(path: string, metrics: Metrics, log: Log): DecisionFile {
-  return new DecisionFile(path, (lines, cause) => {
-    metrics.decisionLinesLost.inc(lines);
-    log.throttled("error", "decisions could not be written to their file", { error: describeError(cause) });
-  });
 }
 
 function record(notice: Notice, metrics: Metrics, log: Log): void {

@@ -1,4 +1,4 @@
-/** Sums the processes' summaries. Counts add up where percentiles would not, so percentiles are taken last. */
+/** Sums the processes' summaries. Percentiles cannot be added, so they are worked out from the summed counts. */
 
 import type { Latency, StatisticsReport, Traffic } from "../../console/wire.ts";
 import { formatInstant, MINUTE_MS, SECOND_MS } from "../../formats/time.ts";

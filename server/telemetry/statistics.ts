@@ -8,21 +8,19 @@ import { MINUTE_MS, SECOND_MS } from "../../formats/time.ts";
 import type { Metrics } from "./metrics.ts";
 import { addTo, type Counts, reportOf, STEP_MS, type Summary, stepAt, WINDOW_MS } from "./statistics-report.ts";
 
-/** Samples this process's metrics into a ring, and shares it with the other processes through the store. */
+/** Keeps the last ten minutes of this process's metrics, and shares them with the others through the store. */
 export class Statistics {
-  readonly #board: InstanceReports<Summary>;
+  readonly #reports: InstanceReports<Summary>;
   readonly #startedMs: number;
   readonly #steps = new Map<number, Counts>();
   #totals: Counts = {};
-  #posted = { decisions: 0, atMs: 0 };
+  #published = { decisions: 0, atMs: 0 };
 
-  /** @param apiDeadlineMs the deadline of `POST /v1/decisions`, which is no provider's route */
   constructor(
     private readonly engine: Engine,
     private readonly metrics: Metrics,
-    private readonly apiDeadlineMs: number,
   ) {
-    this.#board = new InstanceReports(engine.queues, engine.clock, "statistics", WINDOW_MS);
+    this.#reports = new InstanceReports(engine.queues, engine.clock, "statistics", WINDOW_MS);
     this.#startedMs = engine.clock();
   }
 
@@ -59,14 +57,14 @@ export class Statistics {
   /** A process that has gone quiet writes only often enough to keep its summary from expiring. */
   async share(): Promise<void> {
     const now = { decisions: this.#totals.decisions ?? 0, atMs: this.engine.clock() };
-    const isCurrent = now.decisions === this.#posted.decisions && now.atMs - this.#posted.atMs < MINUTE_MS;
+    const isCurrent = now.decisions === this.#published.decisions && now.atMs - this.#published.atMs < MINUTE_MS;
     if (now.decisions === 0 || isCurrent) return;
-    await this.#board.post(await this.#summary());
-    this.#posted = now;
+    await this.#reports.publish(await this.#summary());
+    this.#published = now;
   }
 
   async report(): Promise<StatisticsReport> {
-    const others = await this.#board.others().catch((error: unknown) => {
+    const others = await this.#reports.others().catch((error: unknown) => {
       if (!(error instanceof StoreError)) throw error;
     });
     await this.sample();
@@ -84,7 +82,7 @@ export class Statistics {
       }
     };
     await Promise.all([count(ruleMatches), count(shadowChanges, "changes"), count(ruleUnknowns, "unknown")]);
-    const deadlinesMs: Counts = { "/v1/decisions": this.apiDeadlineMs };
+    const deadlinesMs: Counts = {};
     for (const { labels, value } of (await deadlineSeconds.get()).values)
       deadlinesMs[String(labels.route)] = Math.round(value * SECOND_MS);
     return {

@@ -15,8 +15,9 @@ describe("the console's files", () => {
     expect((await fetch(`${url}/console`)).status).toBe(404);
 
     const statusOf = async (path) => (await fetch(adminUrl + path)).status;
-    expect(await statusOf("/console/main.js")).toBe(200);
-    for (const name of ["none.js", "..%2Fserve.js", "main.ts"]) expect(await statusOf(`/console/${name}`)).toBe(404);
+    for (const name of ["main.js", "pages/rules.js"]) expect(await statusOf(`/console/${name}`)).toBe(200);
+    for (const name of ["none.js", "..%2Fserve.js", "..%2F/styles.js", "main.ts"])
+      expect(await statusOf(`/console/${name}`)).toBe(404);
     for (const path of ["/v1/console", "/v1/statistics"]) expect(await statusOf(path)).toBe(401);
   });
 });

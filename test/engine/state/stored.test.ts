@@ -52,8 +52,8 @@ onEachStore("format 1", (open) => {
     expect(await engine.apply(eventOf("clearing", "lunch", 40_00))).toBe("duplicate");
     expect((await ask(0, { facts: { "merchant.id": "cafe" } })).tags).toEqual(["familiar"]);
     expect((await engine.parked.list(9)).events).toMatchObject([{ payload: { unreadable: true } }]);
-    const shelf = await new ApiRules(engine.queues, engine.clock).since({ epoch: "", revision: 0 });
-    expect(shelf?.rules.get("mine")).toMatchObject({ draft: 1, versions: [{ rule: { when: { mcc: "5999" } } }] });
+    const stored = await new ApiRules(engine.queues, engine.clock).since({ epoch: "", revision: 0 });
+    expect(stored?.rules.get("mine")).toMatchObject({ draft: 1, versions: [{ rule: { when: { mcc: "5999" } } }] });
 
     await vi.waitFor(async () => {
       await engine.standIn.replay();

@@ -162,7 +162,7 @@ describeWith("redis-server")("a faulty Redis", () => {
       ...{ card: "c1", locatable: true },
     });
     await engine.parked.park({ provider: "api", route: "r", error: "unreadable", payload: {} });
-    await server.tollgate.rules.shelf.change("r", () => ({ id: "r", createdMs: 0, versions: [] }));
+    await server.tollgate.rules.stored.change("r", () => ({ id: "r", createdMs: 0, versions: [] }));
     await engine.upkeep.checkIn();
 
     const page = readFileSync(new URL("../../../docs/architecture.md", import.meta.url), "utf8");

@@ -1,10 +1,10 @@
 import { Validator } from "@seriousme/openapi-schema-validator";
 import { Ajv2020 } from "ajv/dist/2020.js";
 import { expect, test } from "vitest";
-import { ENDPOINTS } from "../../../server/admin/endpoints.ts";
-import { FACT_FIELDS } from "../../../server/admin/json-facts.ts";
 import { openApiDocument } from "../../../server/admin/openapi.ts";
 import { REPLIES } from "../../../server/admin/openapi-replies.ts";
+import { ENDPOINTS } from "../../../server/admin/routes/endpoints.ts";
+import { FACT_FIELDS } from "../../../server/admin/routes/json-facts.ts";
 import { DEFAULT_RULES, startServer } from "../../support/server.ts";
 
 const document = JSON.parse(JSON.stringify(openApiDocument(ENDPOINTS)));

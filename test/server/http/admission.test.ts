@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { AdmissionQueue, REQUESTS_PER_TURN, REQUESTS_WHILE_ACCEPTING } from "../../../server/http/admission-queue.ts";
-import { FREE_REFUSALS_PER_SECOND, Tarpit } from "../../../server/http/tarpit.ts";
+import { FREE_REFUSALS_PER_SECOND, RefusalDelay } from "../../../server/http/refusal-delay.ts";
 import { engineWith, requestOf } from "../../support/engine.ts";
 
 test("the turnstile begins requests together when their turn ends, a turn's worth at a time and in order", async () => {
@@ -53,9 +53,9 @@ test("a shed request gets its fallback, and the rules that need no state still a
 });
 
 test("refusals are held back only once they come thick and fast", async () => {
-  const tarpit = new Tarpit();
+  const refusalDelay = new RefusalDelay();
   let released = 0;
-  const all = Array.from({ length: FREE_REFUSALS_PER_SECOND + 5 }, () => tarpit.hold().then(() => released++));
+  const all = Array.from({ length: FREE_REFUSALS_PER_SECOND + 5 }, () => refusalDelay.wait().then(() => released++));
   await Promise.all(all.slice(0, FREE_REFUSALS_PER_SECOND));
   expect(released).toBe(FREE_REFUSALS_PER_SECOND);
   await Promise.all(all);

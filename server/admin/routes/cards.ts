@@ -1,0 +1,54 @@
+import * as v from "valibot";
+import type { CardChange } from "../../../engine/accounts/cards.ts";
+import { type Endpoint, endpoint } from "./endpoint.ts";
+import { id, instant, providerNamed, state, tags } from "./fields.ts";
+
+const phone = v.optional(v.pipe(v.string(), v.regex(/^\+[1-9]\d{6,14}$/, "expected E.164, such as +15550100199")));
+const app = v.optional(v.pipe(v.string(), v.minLength(1), v.maxLength(100)));
+
+/** `phone_number` and `mobile_application_name` are Lithic's names for `phone` and `app`. */
+const contact = v.strictObject({
+  phone,
+  email: v.optional(v.pipe(v.string(), v.maxLength(254), v.regex(/^[^\s@]+@[^\s@]+$/, "expected an email address"))),
+  app,
+  phone_number: phone,
+  mobile_application_name: app,
+});
+
+export const cardSchema = v.strictObject({
+  account: v.nullish(v.pipe(id, v.description("The account to link it to. Null unlinks it."))),
+  state: v.optional(state),
+  tags: v.optional(tags),
+  contact: v.nullish(contact),
+  issued_at: v.optional(instant),
+  unlock: v.optional(v.pipe(v.boolean(), v.description("Lifts a merchant lock, and renews a single-use card."))),
+});
+
+export function cardChangeOf({ contact: given, issued_at, ...rest }: v.InferOutput<typeof cardSchema>): CardChange {
+  const contact = given && {
+    phone: given.phone ?? given.phone_number,
+    email: given.email,
+    app: given.app ?? given.mobile_application_name,
+  };
+  return { ...rest, contact, issuedMs: issued_at };
+}
+
+export const CARD_ENDPOINTS: Endpoint[] = [
+  endpoint({
+    method: "GET",
+    path: "/v1/cards/:provider/:id",
+    summary: "A card's account, state, tags and contact details",
+    handle: ({ param }, { engine }) => engine.cards.get(providerNamed(param("provider")), param("id")),
+  }),
+  endpoint({
+    method: "PUT",
+    path: "/v1/cards/:provider/:id",
+    summary: "Link, freeze, tag or unlock a card. Fields left out stay as they are",
+    body: cardSchema,
+    async handle({ param, body }, { engine }) {
+      const provider = providerNamed(param("provider"));
+      await engine.cards.update(provider, param("id"), cardChangeOf(body));
+      return engine.cards.get(provider, param("id"));
+    },
+  }),
+];

@@ -1,0 +1,33 @@
+import currencies from "currency-codes";
+import type { Profile } from "../../../console/wire.ts";
+import { OUTCOMES, REASONS } from "../../../engine/model.ts";
+import { currencyExponent } from "../../../formats/iso.ts";
+import { REQUEST_FACTS } from "../../../rules/facts/request-facts.ts";
+import { KINDS } from "../../../rules/vocabulary.ts";
+import { configuredProviders } from "../../config/config.ts";
+import { type Endpoint, endpoint } from "./endpoint.ts";
+
+export const CONSOLE_ENDPOINTS: Endpoint[] = [
+  endpoint({
+    method: "GET",
+    path: "/v1/console",
+    summary: "The token's name and rights, and the choices that the console's forms offer",
+    handle: async ({ caller }, { engine, config }): Promise<Profile> => ({
+      name: caller.name,
+      read_only: caller.isReadOnly,
+      currency: engine.rules.spec.currency,
+      exponents: Object.fromEntries(currencies.codes().map((code) => [code, currencyExponent(code)])),
+      providers: ["api", ...configuredProviders(config).map(({ provider }) => provider.name)],
+      kinds: KINDS,
+      outcomes: OUTCOMES,
+      reasons: REASONS,
+      facts: REQUEST_FACTS,
+    }),
+  }),
+  endpoint({
+    method: "GET",
+    path: "/v1/statistics",
+    summary: "Recent traffic and latency, and each rule's matches, summed over every process",
+    handle: (_, { statistics }) => statistics.report(),
+  }),
+];

@@ -1,0 +1,26 @@
+/**
+ * This folder has the admin API's routes, one file for each kind of resource. A route is an `Endpoint`. Listing it
+ * here gives it authentication, validation, an audit entry and a place in the OpenAPI document.
+ */
+import { ACCOUNT_ENDPOINTS } from "./accounts.ts";
+import { AUDIT_ENDPOINTS } from "./audit.ts";
+import { CARD_ENDPOINTS } from "./cards.ts";
+import { CONSOLE_ENDPOINTS } from "./console.ts";
+import { DECISION_ENDPOINTS } from "./decisions.ts";
+import type { Endpoint } from "./endpoint.ts";
+import { PARKED_ENDPOINTS } from "./parked-events.ts";
+import { PUSH_ENDPOINTS } from "./push-provisioning.ts";
+import { RULE_ENDPOINTS } from "./rules.ts";
+import { TRAFFIC_ENDPOINTS } from "./traffic.ts";
+
+export const ENDPOINTS: readonly Endpoint[] = [
+  ...ACCOUNT_ENDPOINTS,
+  ...CARD_ENDPOINTS,
+  ...PUSH_ENDPOINTS,
+  ...TRAFFIC_ENDPOINTS,
+  ...DECISION_ENDPOINTS,
+  ...RULE_ENDPOINTS,
+  ...PARKED_ENDPOINTS,
+  ...AUDIT_ENDPOINTS,
+  ...CONSOLE_ENDPOINTS,
+];
