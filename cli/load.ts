@@ -1,5 +1,6 @@
 import { randomInt } from "node:crypto";
 import { Command } from "commander";
+import { parseReply } from "../adapters/kit/reply.ts";
 import { sampleOf } from "../adapters/kit/sample.ts";
 import { InputError, messageOf } from "../formats/input-error.ts";
 import { EXIT, Unreachable } from "./exit.ts";
@@ -74,10 +75,10 @@ async function load(name: string, message: string | undefined, options: LoadOpti
   const { unanswered } = await steadily({
     ...{ url, tls, count, perSecond: options.rate, connections: options.connections, whenBusy: "wait" },
     bytesOf: (n) => wire[n] as Buffer,
-    onReply(_, { status, body, isFallback, latencyMs }) {
-      const isReadable = status === 200 && body.startsWith("{");
+    onReply(_, { status, body, isDecision, isFallback, latencyMs }) {
+      const isReadable = isDecision || status < 300;
       const result = isReadable
-        ? `${simulator.outcomeOf(JSON.parse(body))}${isFallback ? " (fallback)" : ""}`
+        ? `${simulator.outcomeOf(parseReply(body), status)}${isFallback ? " (fallback)" : ""}`
         : `HTTP ${status}`;
       tally.set(result, (tally.get(result) ?? 0) + 1);
       if (!isReadable || isFallback) failed++;

@@ -35,7 +35,8 @@ async function send(
   const { path, headers, body } = await simulator.compose(settings, sample);
   const reply = await call(url + path, { method: "POST", headers, ...tls }, body);
   const decision = await decisionOf(reply, config);
-  if (reply.status !== 200) process.exitCode = EXIT.failed;
+  // Some providers are told of a decline by the status, and a decline is still an answer.
+  if (reply.status >= 300 && !reply.header("tollgate-decision")) process.exitCode = EXIT.failed;
 
   if (options.json) {
     const { status, text, elapsedMs } = reply;

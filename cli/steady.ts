@@ -13,6 +13,8 @@ const LAST_REPLY_WAIT_MS = 10_000;
 
 export interface Reply {
   status: number;
+  /** Whether the engine or the fallback decided it. Some providers take a decline with a status other than 200. */
+  isDecision: boolean;
   isFallback: boolean;
   body: string;
   /** From when the request was due. */
@@ -49,7 +51,12 @@ function replyIn(text: string): Omit<Reply, "latencyMs"> | undefined {
   if (length === undefined ? !text.endsWith("\r\n0\r\n\r\n") : text.length < bodyAt + Number(length)) return undefined;
   const body =
     length === undefined ? text.slice(bodyAt).replace(/(^|\r\n)[\da-f]+\r\n(\r\n$)?/gi, "") : text.slice(bodyAt);
-  return { status: Number(head.slice(9, 12)), isFallback: /tollgate-fallback:/i.test(head), body };
+  return {
+    status: Number(head.slice(9, 12)),
+    isDecision: /tollgate-decision:/i.test(head),
+    isFallback: /tollgate-fallback:/i.test(head),
+    body,
+  };
 }
 
 async function open({ url, tls }: SteadyLoad): Promise<Socket> {

@@ -1,116 +1,88 @@
 import { Command } from "commander";
+import { PROVIDERS } from "../adapters/index.ts";
+import { ApiError } from "../adapters/kit/api-client.ts";
 import type { Period } from "../adapters/kit/listing.ts";
-import { listTransactions, readListedTransaction } from "../adapters/lithic/api.ts";
-import type { LithicConfig } from "../adapters/lithic/config.ts";
-import { listRequests, readListedRequest } from "../adapters/mansar/api.ts";
-import type { MansarConfig } from "../adapters/mansar/config.ts";
-import { listCardholders, readCardholder } from "../adapters/mcards/api.ts";
-import type { McardsConfig } from "../adapters/mcards/config.ts";
-import { Backfill, type Difference, type Listed } from "../engine/upkeep/backfill.ts";
+import type { Sync } from "../adapters/kit/sync.ts";
+import { fieldsOf } from "../adapters/kit/wire.ts";
 import { InputError, quote } from "../formats/input-error.ts";
-import { formatMinor } from "../formats/money.ts";
-import { formatInstant, parseInstantMs, parseSpanMs } from "../formats/time.ts";
+import { formatInstant, parseInstantMs, parseSpanMs, SECOND_MS } from "../formats/time.ts";
 import type { Config } from "../server/config/config.ts";
 import { loadConfig } from "../server/config/config-file.ts";
+import { type SyncedItem, syncProvider } from "../server/providers/sync.ts";
 import { configOption, withEngine } from "./configured.ts";
-import { syncCardholder } from "./sync-cardholder.ts";
-import { noteRetry, runSync, type Synced } from "./sync-run.ts";
+import { EXIT, Unreachable } from "./exit.ts";
 
 interface Options {
   config: string;
   dryRun?: boolean;
-}
-
-interface PeriodOptions extends Options {
-  from: string;
+  from?: string;
   to?: string;
 }
 
 export function syncCommand(): Command {
-  return new Command("sync")
+  const command = new Command("sync")
     .summary("catch up with a provider's own records")
-    .description("Reads a provider's list through its API and applies what was missed. It is safe to run again.")
-    .addCommand(withPeriod(listCommand("lithic", "books the transactions created in a period")).action(syncLithic))
-    .addCommand(withPeriod(listCommand("mansar", "books a period's authorization requests")).action(syncMansar))
-    .addCommand(
-      listCommand("mcards", "sets cards' states and contact details from the cardholders").action(syncMcards),
-    );
+    .description("Reads a provider's list through its API and applies what was missed. It is safe to run again.");
+  for (const { name, sync } of PROVIDERS) if (sync) command.addCommand(providerCommand(name, sync));
+  return command;
 }
 
-function listCommand(provider: string, description: string): Command {
-  return new Command(provider)
-    .description(description)
+function providerCommand(provider: string, sync: Sync<unknown>): Command {
+  const command = new Command(provider)
+    .description(sync.about)
     .addOption(configOption())
     .option("--dry-run", "show the differences and change nothing")
-    .addHelpText("after", "\nExit codes: 0 done, 1 refused or some items unreadable, 2 bad usage, 3 unreachable.");
-}
-
-function withPeriod(command: Command): Command {
+    .addHelpText("after", "\nExit codes: 0 done, 1 refused or some items unreadable, 2 bad usage, 3 unreachable.")
+    .action((options: Options) => run(provider, sync, options));
+  if (!sync.hasPeriod) return command;
   return command
     .requiredOption("--from <when>", "the start: a span ago such as 7d, a UTC date, or an RFC 3339 time")
     .option("--to <when>", "the end, which is left out (default: now)");
 }
 
-async function syncLithic(options: PeriodOptions): Promise<void> {
+async function run(provider: string, sync: Sync<unknown>, options: Options): Promise<void> {
   const config = loadConfig(options.config);
-  const [lithic, period] = [sectionOf<LithicConfig>(config, "lithic"), periodOf(options, config)];
-  const items = listTransactions(lithic.api, period, noteRetry);
-  await syncBooks(config, options, items, (item) => readListedTransaction(item, period, lithic));
-}
-
-async function syncMansar(options: PeriodOptions): Promise<void> {
-  const config = loadConfig(options.config);
-  const [mansar, period] = [sectionOf<MansarConfig>(config, "mansar"), periodOf(options, config)];
-  await syncBooks(config, options, listRequests(mansar.api, noteRetry), (item) =>
-    readListedRequest(item, period, mansar),
+  const settings = config.providers[provider];
+  if (!fieldsOf(settings).api) {
+    throw new InputError(`sync needs providers.${provider}.api in the configuration, with a base_url and credentials`);
+  }
+  const [period, isDryRun] = [periodOf(options, config), options.dryRun];
+  const onRetry = (error: ApiError, waitMs: number): void =>
+    console.error(`${error.message}. Trying again in ${waitMs / SECOND_MS} s.`);
+  await withEngine(config, (engine) =>
+    print(syncProvider(engine, { provider, sync, settings, period, isDryRun, onRetry }), isDryRun),
   );
 }
 
-async function syncMcards({ config: file, dryRun: isDryRun }: Options): Promise<void> {
-  const config = loadConfig(file);
-  const mcards = sectionOf<McardsConfig>(config, "mcards");
-  await withEngine(config, (engine) => {
-    const run = { listedMs: engine.clock(), isDryRun };
-    const take = async (item: unknown): Promise<Synced> => syncCardholder(readCardholder(item, mcards), engine, run);
-    return runSync(listCardholders(mcards.api, noteRetry), take, isDryRun);
-  });
+async function print(items: AsyncIterable<SyncedItem>, isDryRun: boolean | undefined): Promise<void> {
+  const counts = { listed: 0, changed: 0, same: 0, outside: 0, unreadable: 0 };
+  try {
+    for await (const { id, result, changes, problems } of items) {
+      counts.listed++;
+      counts[result]++;
+      for (const change of changes) console.log(change);
+      if (problems.length > 0)
+        console.error(`item ${counts.listed}${id ? ` (${quote(id)})` : ""}: ${problems.join("; ")}`);
+    }
+  } catch (error) {
+    console.error("Stopped before the end of the list. It is safe to run again.");
+    throw error instanceof ApiError && error.mayPass ? new Unreachable(error.message) : error;
+  } finally {
+    const { listed, changed, same, outside, unreadable } = counts;
+    const parts = [
+      `${changed} ${isDryRun ? "would change" : "changed"}`,
+      `${same} unchanged`,
+      `${unreadable} unreadable`,
+    ];
+    if (outside > 0) parts.push(`${outside} outside the period`);
+    console.log(`${listed} listed: ${parts.join(", ")}.${isDryRun ? " Dry run: nothing was written." : ""}`);
+  }
+  if (counts.unreadable > 0) process.exitCode = EXIT.failed;
 }
 
-function syncBooks(
-  config: Config,
-  { dryRun }: Options,
-  items: AsyncIterable<unknown>,
-  read: (item: unknown) => Listed | undefined,
-): Promise<void> {
-  return withEngine(config, (engine) => {
-    const backfill = new Backfill(engine);
-    const take = async (item: unknown): Promise<Synced | undefined> => {
-      const listed = read(item);
-      if (!listed) return undefined;
-      const difference = await backfill.book(listed, { isDryRun: dryRun });
-      return { changes: difference ? [describe(difference)] : [] };
-    };
-    return runSync(items, take, dryRun);
-  });
-}
-
-function describe({ transaction, account, currency, heldMinor, balanceMinor, spentMinor }: Difference): string {
-  const parts = Object.entries({ held: heldMinor, balance: balanceMinor, spent: spentMinor })
-    .filter(([, minor]) => minor !== 0)
-    .map(([name, minor]) => `${name} ${minor > 0 ? "+" : ""}${formatMinor(minor, currency)}`);
-  return `${transaction} on ${account}: ${parts.join(", ")} ${currency}`;
-}
-
-type WithApi<Section extends { api?: unknown }> = Section & { api: NonNullable<Section["api"]> };
-
-function sectionOf<Section extends { api?: unknown }>(config: Config, provider: string): WithApi<Section> {
-  const section = config.providers[provider] as Section | undefined;
-  if (section?.api) return section as WithApi<Section>;
-  throw new InputError(`sync needs providers.${provider}.api in the configuration, with a base_url and credentials`);
-}
-
-function periodOf({ from, to }: PeriodOptions, { retention }: Config): Period {
+function periodOf({ from, to }: Options, { retention }: Config): Period {
   const nowMs = Date.now();
+  if (from === undefined) return { fromMs: 0, toMs: nowMs };
   const period = {
     fromMs: momentOf("--from", from, nowMs),
     toMs: to === undefined ? nowMs : momentOf("--to", to, nowMs),

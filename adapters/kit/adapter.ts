@@ -6,6 +6,8 @@ import type { Answer, DecisionRequest, Outcome, Update } from "../../engine/mode
 import type { Schema } from "../../formats/schema.ts";
 import type { RequestFactName } from "../../rules/facts/request-facts.ts";
 import type { Kind } from "../../rules/vocabulary.ts";
+import type { HttpReply } from "./reply.ts";
+import type { Sync } from "./sync.ts";
 import type { Timing } from "./timing.ts";
 
 /** A request as it came off the wire. */
@@ -32,6 +34,7 @@ interface RouteBase {
 /** A request for a decision, and how to word the answer to it. */
 export interface Question {
   request: DecisionRequest;
+  /** The JSON body of a 200, or an `httpReply`. */
   reply(answer: Answer): unknown;
   /** How much of the deadline had gone before it arrived, where the provider counts from its own clock. */
   elapsedMs?: number;
@@ -40,6 +43,7 @@ export interface Question {
 /** A message on a decision route that only reports what has happened, or that needs no decision of ours. */
 export interface Statement {
   updates: Update[];
+  /** The JSON body of a 200, or an `httpReply`. */
   reply(): unknown;
 }
 
@@ -50,7 +54,10 @@ export interface DecisionRoute extends RouteBase {
   contentType?: string;
   /** @throws InputError when it cannot be read */
   read(payload: unknown, inbound: Inbound): Question | Statement;
-  /** The decline for a request that cannot be read. `payload` is undefined if it was not even JSON. */
+  /**
+   * The decline for a request that cannot be read: the JSON body of a 200, or an `httpReply`.
+   * @param payload undefined if it was not even JSON
+   */
   refuse(payload: unknown): unknown;
 }
 
@@ -68,7 +75,7 @@ export interface EventRoute extends RouteBase {
    */
   read(event: unknown): Update[];
   /** Default: 200, 503 and 401. */
-  respond?(receipt: Receipt): { status: number; body: unknown };
+  respond?(receipt: Receipt): HttpReply;
 }
 
 export type Route = DecisionRoute | EventRoute;
@@ -110,8 +117,12 @@ export interface Simulator<Config> {
    * @throws InputError when the configuration has no route or no signing key for it
    */
   compose(config: Config, sample: Sample): Outbound | Promise<Outbound>;
-  /** What the provider would make of the reply to a decision request. */
-  outcomeOf(reply: unknown): Outcome;
+  /**
+   * What the provider would make of the reply to a decision request.
+   * @param reply the body, parsed if it is JSON
+   * @param status the HTTP status. Default: 200
+   */
+  outcomeOf(reply: unknown, status?: number): Outcome;
 }
 
 export interface ConfigContext {
@@ -127,6 +138,8 @@ export interface Provider<Config = unknown> {
   /** The kinds of request it makes under this configuration, and the facts that each can carry. */
   facts(config: Config): Partial<Record<Kind, readonly RequestFactName[]>>;
   simulator: Simulator<Config>;
+  /** How `tollgate sync` reads its records. */
+  sync?: Sync<Config>;
   /** Things to say at start-up about a configuration that works but is weaker than it could be. */
   warnings?(config: Config, listener: { asksForClientCertificate: boolean }): string[];
 }

@@ -1,4 +1,5 @@
 import type { Provider } from "../kit/adapter.ts";
+import { listTransactions, readListedTransaction } from "./api.ts";
 import { authorizations } from "./authorizations.ts";
 import { type LithicConfig, lithicSchema } from "./config.ts";
 import { events } from "./events.ts";
@@ -26,5 +27,11 @@ export const lithic: Provider<LithicConfig> = {
     ...(config.three_ds && { three_ds: THREE_DS_FACT_NAMES }),
   }),
   simulator,
+  sync: {
+    about: "books the transactions created in a period",
+    hasPeriod: true,
+    list: ({ api }, period, onRetry) => listTransactions(api, period, onRetry),
+    read: readListedTransaction,
+  },
   warnings: (config) => (config.authorization && !config.events ? [NO_EVENTS] : []),
 };

@@ -1,11 +1,12 @@
 /** Our calls to mCards: its list of cardholders. */
 import * as v from "valibot";
-import { type Contact, STATES, type State } from "../../engine/model.ts";
+import { type Contact, STATES } from "../../engine/model.ts";
 import { assertId } from "../../engine/validate.ts";
 import { isScalar } from "../../formats/schema.ts";
 import { MINUTE_MS } from "../../formats/time.ts";
 import { ApiClient, type ApiOptions } from "../kit/api-client.ts";
 import { itemsOf, readPage } from "../kit/listing.ts";
+import type { ListedCards } from "../kit/sync.ts";
 import type { McardsApi, McardsConfig } from "./config.ts";
 import { apiAuthorization } from "./credentials.ts";
 
@@ -36,33 +37,28 @@ export function listCardholders(api: McardsApi, onRetry?: ApiOptions["onRetry"])
   });
 }
 
-export interface Cardholder {
-  cards: { id: string; state?: State }[];
-  contact: Contact;
-  /** Fields that were passed over. A bad phone number must not keep a card from being frozen. */
-  problems: string[];
-}
-
 const CONTACT_FIELDS = [
   ["phone", /^\+[1-9]\d{6,14}$/, "E.164, such as +15550100199"],
   ["email", /^(?=.{3,254}$)[^\s@]+@[^\s@]+$/, "an email address"],
 ] as const;
 
 /** @throws InputError when its cards cannot be told */
-export function readCardholder(item: unknown, { mapping: { fields } }: McardsConfig): Cardholder {
-  const holder: Cardholder = { cards: [], contact: {}, problems: [] };
-  const holderState = fields.cardholder_state.word(item);
-  for (const card of [fields.cardholder_cards.find(item, () => true) ?? fields.cardholder_cards.missing()].flat()) {
-    const id = isScalar(card) ? String(card) : (fields.listed_card.id(card) ?? fields.listed_card.missing());
-    assertId("the card's id", id);
-    const states = [holderState, fields.listed_card_state.word(card)];
-    holder.cards.push({ id, state: STATES.findLast((state) => states.includes(state)) });
-  }
+export function readCardholder(item: unknown, { mapping: { fields } }: McardsConfig): ListedCards {
+  const contact: Contact = {};
+  const problems: string[] = [];
   for (const [name, pattern, expected] of CONTACT_FIELDS) {
     const value = fields[`cardholder_${name}`].find(item)?.toString();
     if (value === undefined) continue;
-    if (pattern.test(value)) holder.contact[name] = value;
-    else holder.problems.push(`cardholder_${name}: expected ${expected}`);
+    if (pattern.test(value)) contact[name] = value;
+    else problems.push(`cardholder_${name}: expected ${expected}`);
   }
-  return holder;
+  const holderState = fields.cardholder_state.word(item);
+  const listed = [fields.cardholder_cards.find(item, () => true) ?? fields.cardholder_cards.missing()].flat();
+  const cards = listed.map((card) => {
+    const id = isScalar(card) ? String(card) : (fields.listed_card.id(card) ?? fields.listed_card.missing());
+    assertId("the card's id", id);
+    const states = [holderState, fields.listed_card_state.word(card)];
+    return { id, state: STATES.findLast((state) => states.includes(state)), contact };
+  });
+  return { cards, problems };
 }

@@ -1,4 +1,5 @@
 import type { Provider } from "../kit/adapter.ts";
+import { listCardholders, readCardholder } from "./api.ts";
 import { type McardsConfig, mcardsSchema } from "./config.ts";
 import { EVENT_ROUTES, eventRoute } from "./events.ts";
 import { DEFAULT_REPLIES } from "./replies.ts";
@@ -14,6 +15,12 @@ export const mcards: Provider<McardsConfig> = {
   ],
   facts: ({ mapping }) => ({ authorization: mapping.facts.names, balance_inquiry: mapping.facts.names }),
   simulator,
+  sync: {
+    about: "sets cards' states and contact details from the cardholders",
+    hasPeriod: false,
+    list: ({ api }, _, onRetry) => listCardholders(api, onRetry),
+    read: (item, _, config) => readCardholder(item, config),
+  },
   warnings: ({ mapping }) =>
     mapping.replies.decline === DEFAULT_REPLIES.decline
       ? ["mcards: the default replies are unverified, and mCards may not read a decline as one. Set mapping.replies"]

@@ -9,7 +9,7 @@ export interface Reply {
 }
 
 export function toResponse({ status, headers, body }: Reply): Response {
-  return new Response(body, { status, headers });
+  return new Response(body || null, { status, headers });
 }
 
 export function jsonReply(body: unknown, status = 200, headers: Record<string, string> = {}): Reply {

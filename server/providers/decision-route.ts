@@ -3,9 +3,10 @@ import { termsOf } from "../../adapters/kit/timing.ts";
 import { JOURNAL_ROUTE, type Terms } from "../../engine/engine.ts";
 import { InputError } from "../../formats/input-error.ts";
 import { MAX_DECISION_BYTES, parseJson, type Source } from "../http/body.ts";
-import { decisionHeaders, jsonReply, problemReply, type Reply, tooLarge } from "../http/respond.ts";
+import { decisionHeaders, problemReply, type Reply, tooLarge } from "../http/respond.ts";
 import type { Services } from "../services/services.ts";
 import { describeError } from "../telemetry/log.ts";
+import { decisionReply } from "./adapter-reply.ts";
 import { type Admitted, admit, noteRejection } from "./inbound.ts";
 
 /** A request that has queued for this share of its budget is shed: the fallback is cheaper, and shortens the queue. */
@@ -13,7 +14,7 @@ export const SHED_AFTER_SHARE = 0.5;
 
 export type DecisionHandler = (source: Source) => Promise<Reply>;
 
-/** Once a request is authenticated, every path through here ends in a 200 in the provider's own format. */
+/** Once a request is authenticated, every path through here ends in an answer in the provider's own format. */
 export function decisionHandler(provider: string, route: DecisionRoute, services: Services): DecisionHandler {
   const { engine, metrics } = services;
   const { budgetMs, fallback } = termsOf(route.timing, engine.rules.spec.currency);
@@ -36,7 +37,7 @@ export function decisionHandler(provider: string, route: DecisionRoute, services
       );
       metrics.events.inc({ provider, result });
     }
-    return jsonReply(reply(), 200, { "content-type": contentType });
+    return decisionReply(reply(), { "content-type": contentType });
   }
 
   async function respond(inbound: Admitted, arrivedMs: number): Promise<Reply> {
@@ -52,16 +53,12 @@ export function decisionHandler(provider: string, route: DecisionRoute, services
         isShed: inbound.waitedMs > budgetMs * SHED_AFTER_SHARE,
       });
       if (answer.redelivered) metrics.redeliveries.inc({ provider });
-      return {
-        status: 200,
-        headers: decisionHeaders(answer.decision, contentType),
-        body: JSON.stringify(message.reply(answer)),
-      };
+      return decisionReply(message.reply(answer), decisionHeaders(answer.decision, contentType));
     } catch (error) {
       if (error instanceof Unauthenticated) return refuse("unauthenticated");
       if (!(error instanceof InputError)) metrics.failures.inc({ task: "adapter" });
       noteRejection(services, provider, route, "unreadable", describeError(error));
-      return jsonReply(route.refuse(payload), 200, { "content-type": contentType });
+      return decisionReply(route.refuse(payload), { "content-type": contentType });
     }
   }
 

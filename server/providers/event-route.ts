@@ -5,6 +5,7 @@ import type { ConcurrencyLimit } from "../http/concurrency-limit.ts";
 import { json, problem, tooLarge, toResponse, tryAgain } from "../http/respond.ts";
 import type { Services } from "../services/services.ts";
 import { describeError } from "../telemetry/log.ts";
+import { adapterReply } from "./adapter-reply.ts";
 import { admit, noteRejection } from "./inbound.ts";
 
 /** An event is acknowledged only once it is stored. Otherwise the answer is the one that makes its provider resend. */
@@ -19,7 +20,7 @@ export function eventHandler(
 
   function respond(receipt: Receipt): Response {
     const own = route.respond?.(receipt);
-    if (own) return json(own.body, own.status);
+    if (own) return toResponse(adapterReply(own));
     if (receipt === "unauthenticated") return problem(401, "the request is not authenticated");
     return receipt === "stored" ? json({}) : tryAgain("the event is not stored yet. Send it again");
   }

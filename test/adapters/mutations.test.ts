@@ -7,6 +7,7 @@ import { isApproval } from "../../engine/model.ts";
 import { InputError } from "../../formats/input-error.ts";
 import type { Config } from "../../server/config/config.ts";
 import { parseJson } from "../../server/http/body.ts";
+import { decisionReply } from "../../server/providers/adapter-reply.ts";
 import { engineWith } from "../support/engine.ts";
 import { starterConfig } from "../support/starter.ts";
 
@@ -92,14 +93,15 @@ describe.each(PROVIDERS.map((provider) => [provider.name, provider] as const))("
       if (!("request" in message)) return "stored";
       const answer = await engine.decide(message.request, { budgetMs: 20_000, fallback: "approve" });
       expect(answer.decision.fallback).toBe(false);
-      expect(JSON.stringify(message.reply(answer))).toMatch(/^\{/);
+      expect(decisionReply(message.reply(answer), {}).body).toMatch(/^\{/);
       return isApproval(answer.decision.outcome) && answer.decision.amount_minor > 0
         ? `spends ${answer.decision.amount_minor}`
         : "spends nothing";
     } catch (error) {
       if (!(error instanceof InputError || error instanceof Unauthenticated)) throw error;
-      if (route.type === "decision" && provider.simulator.outcomeOf(route.refuse(payload)) !== "abstain") {
-        expect(provider.simulator.outcomeOf(route.refuse(payload))).toBe("decline");
+      if (route.type === "decision") {
+        const { body, status } = decisionReply(route.refuse(payload), {});
+        expect(["decline", "abstain"]).toContain(provider.simulator.outcomeOf(JSON.parse(body), status));
       }
       return "unreadable";
     }

@@ -35,7 +35,7 @@ export function configFileOf({ config = {}, rules = DEFAULT_RULES, files }: Setu
 
 async function replyOf(response: Response) {
   const text = await response.text();
-  const isJson = response.headers.get("content-type")?.includes("json");
+  const isJson = text !== "" && response.headers.get("content-type")?.includes("json");
   return { status: response.status, headers: response.headers, text, body: isJson ? JSON.parse(text) : undefined };
 }
 
@@ -63,7 +63,7 @@ export function clientOf(url: string, adminUrl: string, config: Config) {
       const sample = sampleOf({ ...changes, type: changes.type ?? Object.keys(simulator.messages)[0] });
       const { path, body, headers } = await simulator.compose(config.providers[name], sample);
       const reply = await post(path, body, headers);
-      return { ...reply, path, sample, outcome: simulator.outcomeOf(reply.body) };
+      return { ...reply, path, sample, outcome: simulator.outcomeOf(reply.body ?? reply.text, reply.status) };
     },
     fund: (account: string, amount_minor: number, currency = "USD") =>
       admin("PUT", `/v1/accounts/${encodeURIComponent(account)}/balance`, { amount_minor, currency }),
