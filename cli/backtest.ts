@@ -1,7 +1,6 @@
 import { Command } from "commander";
 import { backtest, DEFAULT_EXAMPLES } from "../backtest/backtest.ts";
 import { MAX_EXAMPLES } from "../backtest/samples.ts";
-import { InputError } from "../formats/input-error.ts";
 import { parseCurrency } from "../formats/schema.ts";
 import { TimeZone } from "../formats/time-zone.ts";
 import { RuleSet } from "../rules/compile/rule-set.ts";
@@ -9,7 +8,8 @@ import { loadRules } from "../rules/load.ts";
 import { loadConfig } from "../server/config/config-file.ts";
 import { configOption } from "./configured.ts";
 import { describeBacktest } from "./describe-backtest.ts";
-import { flagValue, type TableFlags, withProgress, withTableOptions } from "./table-options.ts";
+import { flagValue, wholeNumber } from "./flags.ts";
+import { type TableFlags, withProgress, withTableOptions } from "./table-options.ts";
 
 interface Flags extends TableFlags {
   config: string;
@@ -21,11 +21,6 @@ interface Flags extends TableFlags {
   examples: number;
 }
 
-function parseExamples(text: string): number {
-  if (/^\d+$/.test(text) && Number(text) <= MAX_EXAMPLES) return Number(text);
-  throw new InputError(`Give a whole number from 0 to ${MAX_EXAMPLES}`);
-}
-
 export function backtestCommand(): Command {
   const command = new Command("backtest")
     .summary("replay past transactions through rules, limits and history included")
@@ -35,7 +30,7 @@ export function backtestCommand(): Command {
     .option("--currency <code>", "for rows that give none. Default: the rules'", flagValue(parseCurrency))
     .option("--invert", "purchases are negative and refunds positive")
     .option("--opening-balance <amount>", "check funds, with every account starting at this")
-    .option("--examples <count>", "how many rows to show for each rule", flagValue(parseExamples), DEFAULT_EXAMPLES)
+    .option("--examples <count>", "how many rows to show for each rule", wholeNumber(0, MAX_EXAMPLES), DEFAULT_EXAMPLES)
     .addOption(configOption())
     .action(async (file: string, flags: Flags) => {
       const rules = RuleSet.compile(loadRules(flags.rules ?? loadConfig(flags.config).rules));

@@ -1,10 +1,11 @@
 import { existsSync } from "node:fs";
 import { Command } from "commander";
 import { PROVIDERS } from "../adapters/index.ts";
-import { formatProblem, type Problem } from "../formats/problems.ts";
+import { formatProblem, type Problem, problemsOf } from "../formats/problems.ts";
+import { counted } from "../formats/wording.ts";
 import { warningsFor } from "../rules/language/warnings.ts";
 import { loadRules } from "../rules/load.ts";
-import { isConfigFile, problemsOf, readConfig } from "./check-config.ts";
+import { isConfigFile, readConfig } from "../server/config/check-config.ts";
 import { configOption } from "./configured.ts";
 import { EXIT } from "./exit.ts";
 
@@ -66,10 +67,6 @@ function checkFiles(rulesPath: string | undefined, config: string | undefined): 
     result.warnings = warningsFor(set, { nowMs: Date.now(), senders: reading?.senders, providerNames });
   });
   return { ...result, errors: result.errors.concat(errors) };
-}
-
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 function print({ rules, version, errors, warnings, notes }: CheckResult): void {

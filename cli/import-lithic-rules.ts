@@ -4,11 +4,11 @@ import { InputError, messageOf } from "../formats/input-error.ts";
 import { ProblemsError } from "../formats/problems.ts";
 import { parseCurrency } from "../formats/schema.ts";
 import { readTextFile } from "../formats/text.ts";
+import { counted } from "../formats/wording.ts";
 import { MAX_YAML_BYTES } from "../formats/yaml.ts";
+import { convertLithicRules, describeRemark } from "../rules/importers/lithic.ts";
 import { readRuleSet } from "../rules/language/read-rule-set.ts";
-import { counted } from "./check.ts";
 import { EXIT } from "./exit.ts";
-import { convertLithicRules, describeRemark } from "./lithic-rules/convert.ts";
 
 export function importLithicRulesCommand(): Command {
   return new Command("lithic-rules")

@@ -1,10 +1,7 @@
-import { createReadStream } from "node:fs";
-import { createInterface } from "node:readline";
-import { pipeline } from "node:stream";
-import { createGunzip } from "node:zlib";
 import { Command } from "commander";
 import { hasBooks, importLines } from "../engine/upkeep/backup.ts";
-import { InputError, messageOf } from "../formats/input-error.ts";
+import { InputError } from "../formats/input-error.ts";
+import { linesOf } from "../import-export/backup-file.ts";
 import { loadConfig } from "../server/config/config-file.ts";
 import { configOption, withStore } from "./configured.ts";
 
@@ -32,15 +29,4 @@ export function importStateCommand(): Command {
         console.error(`Imported ${await importLines(store, () => linesOf(file), Date.now, progress)} entries.`);
       }),
     );
-}
-
-async function* linesOf(file: string): AsyncIterable<string> {
-  const stored = createReadStream(file);
-  const input = file.endsWith(".gz") ? pipeline(stored, createGunzip(), () => {}) : stored;
-  try {
-    for await (const line of createInterface({ input, crlfDelay: Number.POSITIVE_INFINITY }))
-      yield line.replace(/^\uFEFF/, "");
-  } catch (error) {
-    throw new InputError(`cannot read ${file}: ${messageOf(error)}`);
-  }
 }

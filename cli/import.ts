@@ -1,8 +1,7 @@
 import { Command } from "commander";
-import { importBalancesCommand } from "./import-balances.ts";
-import { importCardsCommand } from "./import-cards.ts";
 import { importLithicRulesCommand } from "./import-lithic-rules.ts";
 import { importStateCommand } from "./import-state.ts";
+import { importBalancesCommand, importCardsCommand } from "./import-table.ts";
 
 export function importCommand(): Command {
   return new Command("import")

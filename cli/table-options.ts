@@ -1,6 +1,5 @@
 /** What the commands that read a table share: their flags, and progress on a long file. */
-import { type Command, InvalidArgumentError, Option } from "commander";
-import { messageOf } from "../formats/input-error.ts";
+import { type Command, Option } from "commander";
 import { DATE_ORDERS } from "../formats/table/dates.ts";
 import { DECIMAL_MARKS } from "../formats/table/numbers.ts";
 import type { OnProgress, TableOptions } from "../formats/table/table.ts";
@@ -21,17 +20,6 @@ export function withTableOptions(command: Command): Command {
     .addOption(new Option("--decimal <mark>", "for numbers such as 1.234").choices(DECIMAL_MARKS))
     .option("--encoding <name>", "the file's code page, such as windows-1251")
     .option("--json", "print the result as JSON");
-}
-
-/** Makes a parser's complaint a usage error that names the flag. */
-export function flagValue<Value>(parse: (text: string) => Value): (text: string) => Value {
-  return (text) => {
-    try {
-      return parse(text);
-    } catch (error) {
-      throw new InvalidArgumentError(messageOf(error));
-    }
-  };
 }
 
 /** Shows progress on stderr once `work` has taken a while: one line that changes on a terminal, a few in a log. */

@@ -39,3 +39,15 @@ export function attempt<T>(report: Report, path: Path, read: () => T, at?: "key"
     return undefined;
   }
 }
+
+/** The mistakes that `read` throws, as problems in `file` where they have no place of their own. */
+export function problemsOf(file: string, read: () => unknown): Problem[] {
+  try {
+    read();
+    return [];
+  } catch (error) {
+    if (error instanceof ProblemsError) return [...error.problems];
+    if (error instanceof InputError) return [{ file, message: error.message }];
+    throw error;
+  }
+}

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { runTests } from "../../cli/test.ts";
+import { runTests } from "../../rule-tests/rule-tests.ts";
 import { RuleSet } from "../../rules/compile/rule-set.ts";
 import { warningsFor } from "../../rules/language/warnings.ts";
 import { loadRules, ruleFilesAt } from "../../rules/load.ts";

@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { Ajv } from "ajv";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { runTests } from "../../cli/test.ts";
+import { runTests } from "../../rule-tests/rule-tests.ts";
 import { RuleSet } from "../../rules/compile/rule-set.ts";
 import { DERIVED_FACTS } from "../../rules/facts/facts.ts";
 import { HISTORY_FACTS } from "../../rules/facts/history.ts";

@@ -1,4 +1,3 @@
-import { Command } from "commander";
 import { Books } from "../engine/books/books.ts";
 import { pushBalance } from "../engine/books/push-balance.ts";
 import type { Engine } from "../engine/engine.ts";
@@ -7,20 +6,23 @@ import { DEFAULT_SETTINGS } from "../engine/settings.ts";
 import { AccountKeys } from "../engine/state/keys.ts";
 import { assertUpdate } from "../engine/validate.ts";
 import { InputError, quote } from "../formats/input-error.ts";
-import { parseCurrency } from "../formats/schema.ts";
 import type { Layout } from "../formats/table/columns.ts";
 import { DATE_QUESTION, TimeReader } from "../formats/table/dates.ts";
 import { amountFields, type Table } from "../formats/table/table.ts";
 import { formatInstant, MINUTE_MS } from "../formats/time.ts";
 import type { TimeZone } from "../formats/time-zone.ts";
-import { type Importer, type ImportFlags, importRows, withImportOptions } from "./import-rows.ts";
-import { flagValue } from "./table-options.ts";
+import { type Importer, type ImportOptions, type ImportReport, importTable } from "./import-table.ts";
 
 const FRESH_FILE_MS = 5 * MINUTE_MS;
 
-interface Flags extends ImportFlags {
+export interface BalanceOptions extends ImportOptions {
   asOf?: string;
   currency?: string;
+  /**
+   * Taken before the file is opened, and used for every row that has no time. If each row were dated when it was
+   * written, a clearing that arrived during the import would count as already in that balance, and be lost.
+   */
+  startedMs: number;
 }
 
 const LAYOUT: Layout = {
@@ -33,33 +35,26 @@ const LAYOUT: Layout = {
   required: [["account"], ["amount", "amount_minor"]],
 };
 
-export function importBalancesCommand(): Command {
-  return withImportOptions(new Command("balances").summary("push the ledger's posted balances from a file"))
-    .option("--as-of <time>", "when the balances were true, for rows that do not say. Default: when the import began")
-    .option("--currency <code>", "for rows that give none. Default: the rules'", flagValue(parseCurrency))
-    .action((file: string, flags: Flags) => {
-      // One moment for the whole file, from before any of it is read. If each row were as of its own turn, a
-      // clearing that came in while it waited would be taken to be in its balance already, and lost.
-      const startedMs = Date.now();
-      return importRows(file, flags, LAYOUT, (engine, table, zone) => {
-        const asOfMs = flags.asOf === undefined ? startedMs : readAsOfMs(flags.asOf, flags, zone);
-        return balanceImporter(engine, table, flags, asOfMs);
-      });
-    });
+/** Pushes the posted balances in a ledger's export. */
+export function importBalances(engine: Engine, file: string, options: BalanceOptions): Promise<ImportReport> {
+  return importTable(engine, file, options, LAYOUT, (table, zone) => {
+    const asOfMs = options.asOf === undefined ? options.startedMs : readAsOfMs(options.asOf, options, zone);
+    return balanceImporter(engine, table, options, asOfMs);
+  });
 }
 
-function readAsOfMs(text: string, { dateOrder }: Flags, zone: TimeZone): number {
+function readAsOfMs(text: string, { dateOrder }: BalanceOptions, zone: TimeZone): number {
   if (dateOrder === undefined && DATE_QUESTION.evidenceOf(text) === "ambiguous") {
     throw new InputError(`--as-of ${quote(text)} ${DATE_QUESTION.doubt}. Write the year first`);
   }
   return new TimeReader(zone, dateOrder).readMs(text);
 }
 
-function balanceImporter(engine: Engine, table: Table, flags: Flags, asOfMs: number): Importer {
+function balanceImporter(engine: Engine, table: Table, options: BalanceOptions, asOfMs: number): Importer {
   // Where other rows name their currency, a blank is more likely a slip than the usual one.
-  const usualCurrency = flags.currency ?? (table.given.has("currency") ? undefined : engine.rules.spec.currency);
+  const usualCurrency = options.currency ?? (table.given.has("currency") ? undefined : engine.rules.spec.currency);
   const importer: Importer = {
-    warnings: warningsOf(table, flags, asOfMs, usualCurrency),
+    warnings: warningsOf(table, options, asOfMs, usualCurrency),
     changeOf(row) {
       const account = row.id("account") ?? row.lacks("account");
       const currency = row.currency("currency") ?? usualCurrency ?? row.lacks("currency", "give it, or add --currency");
@@ -68,18 +63,23 @@ function balanceImporter(engine: Engine, table: Table, flags: Flags, asOfMs: num
       if (ownMs === undefined) importer.asOf ??= formatInstant(asOfMs);
       const push: BalancePush = { about: "balance", account, amountMinor, currency, asOfMs: ownMs ?? asOfMs };
       assertUpdate(push);
-      return { key: account, write: () => (flags.dryRun ? rehearse(engine, push) : engine.apply(push)) };
+      return { key: account, write: () => (options.dryRun ? rehearse(engine, push) : engine.apply(push)) };
     },
   };
   return importer;
 }
 
-function warningsOf({ given, file }: Table, flags: Flags, asOfMs: number, currency: string | undefined): string[] {
+function warningsOf(
+  { given, file }: Table,
+  options: BalanceOptions,
+  asOfMs: number,
+  currency: string | undefined,
+): string[] {
   const warnings: string[] = [];
-  if (currency !== flags.currency) {
+  if (currency !== options.currency) {
     warnings.push(`no column gives currency, so amounts are taken to be in ${currency}. Say which with --currency`);
   }
-  if (flags.asOf === undefined && !given.has("as_of") && asOfMs - file.modifiedMs > FRESH_FILE_MS) {
+  if (options.asOf === undefined && !given.has("as_of") && asOfMs - file.modifiedMs > FRESH_FILE_MS) {
     const saved = formatInstant(Math.floor(file.modifiedMs));
     warnings.push(`the file was saved at ${saved}, and clearings since then are lost unless --as-of gives its time`);
   }

@@ -3,9 +3,9 @@ import { Document, isScalar, isSeq, visit } from "yaml";
 import { InputError, messageOf } from "../../formats/input-error.ts";
 import { isMapping, type Mapping } from "../../formats/schema.ts";
 import { exceedsDepth, MAX_YAML_DEPTH } from "../../formats/yaml.ts";
-import { readLoneRule, readRuleSet } from "../../rules/language/read-rule-set.ts";
-import type { RuleSetSpec } from "../../rules/language/spec.ts";
-import { bodiesFrom } from "./versions.ts";
+import { readLoneRule, readRuleSet } from "../language/read-rule-set.ts";
+import type { RuleSetSpec } from "../language/spec.ts";
+import { bodiesFrom } from "./lithic-versions.ts";
 
 /** Lithic's days, weeks, months and years begin at midnight here. */
 const LITHIC_TIMEZONE = "America/New_York";

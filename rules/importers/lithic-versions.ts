@@ -2,9 +2,9 @@
 import { InputError, quote } from "../../formats/input-error.ts";
 import { formatMinor } from "../../formats/money.ts";
 import { isMapping, type Mapping } from "../../formats/schema.ts";
-import { WEEKDAYS } from "../../rules/facts/windows.ts";
-import type { Kind } from "../../rules/vocabulary.ts";
-import { conditionFrom, literal, lookUp, type Translation, wholeNumber } from "./conditions.ts";
+import { WEEKDAYS } from "../facts/windows.ts";
+import type { Kind } from "../vocabulary.ts";
+import { conditionFrom, literal, lookUp, type Translation, wholeNumber } from "./lithic-conditions.ts";
 
 export interface VersionTranslation extends Translation {
   /** Records a part that is left out while the rest still stands. */

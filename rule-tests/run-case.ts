@@ -7,8 +7,8 @@ import { formatMinor } from "../formats/money.ts";
 import { formatInstant } from "../formats/time.ts";
 import type { RuleSet } from "../rules/compile/rule-set.ts";
 import { cleanFacts, REQUEST_FACTS } from "../rules/facts/request-facts.ts";
-import type { Case, Step } from "./test-cases.ts";
-import type { Expectation, WrittenRequest } from "./test-steps.ts";
+import type { Case, Step } from "./read-cases.ts";
+import type { Expectation, WrittenRequest } from "./step-schema.ts";
 
 /** No case is about the deadline, so a slow machine must not bring on the fallback. */
 const TERMS = { budgetMs: 600_000, fallback: "decline" } as const;

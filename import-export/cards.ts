@@ -1,5 +1,5 @@
-import { Command } from "commander";
 import type { CardChange } from "../engine/accounts/cards.ts";
+import type { Engine } from "../engine/engine.ts";
 import { STATES } from "../engine/model.ts";
 import { assertId } from "../engine/validate.ts";
 import { isMapping, type Mapping, parseChoice, read } from "../formats/schema.ts";
@@ -8,10 +8,9 @@ import type { Row } from "../formats/table/row.ts";
 import { formatInstant } from "../formats/time.ts";
 import { cardChangeOf, cardSchema } from "../server/admin/routes/cards.ts";
 import { providerNamed } from "../server/admin/routes/fields.ts";
-import { type ImportFlags, importRows, withImportOptions } from "./import-rows.ts";
-import { flagValue } from "./table-options.ts";
+import { type ImportOptions, type ImportReport, importTable } from "./import-table.ts";
 
-interface Flags extends ImportFlags {
+export interface CardOptions extends ImportOptions {
   provider?: string;
 }
 
@@ -29,27 +28,24 @@ const FIELDS: Layout["fields"] = [
   { name: "unlock" },
 ];
 
-export function importCardsCommand(): Command {
-  return withImportOptions(new Command("cards").summary("link, freeze and tag cards from a file"))
-    .option("--provider <name>", "for rows that give none", flagValue(providerNamed))
-    .action((file: string, flags: Flags) =>
-      importRows(file, flags, { fields: FIELDS, required: [["card"]] }, (engine) => ({
-        changeOf(row) {
-          const card = row.id("card") ?? row.lacks("card");
-          assertId("the card's id", card);
-          const named = row.parse("provider", (name) => providerNamed(name.toLowerCase()));
-          const provider = named ?? flags.provider ?? row.lacks("provider", "give it in a column, or add --provider");
-          const change = changeIn(row);
-          return {
-            key: `${provider} ${card}`,
-            async write() {
-              if (!flags.dryRun) await engine.cards.update(provider, card, change);
-              return "applied";
-            },
-          };
+/** Links, freezes and tags the cards in a table. */
+export function importCards(engine: Engine, file: string, options: CardOptions): Promise<ImportReport> {
+  return importTable(engine, file, options, { fields: FIELDS, required: [["card"]] }, () => ({
+    changeOf(row) {
+      const card = row.id("card") ?? row.lacks("card");
+      assertId("the card's id", card);
+      const named = row.parse("provider", (name) => providerNamed(name.toLowerCase()));
+      const provider = named ?? options.provider ?? row.lacks("provider", "give it in a column, or add --provider");
+      const change = changeIn(row);
+      return {
+        key: `${provider} ${card}`,
+        async write() {
+          if (!options.dryRun) await engine.cards.update(provider, card, change);
+          return "applied";
         },
-      })),
-    );
+      };
+    },
+  }));
 }
 
 /** The row is made into the admin API's body, so that one schema says what a card may hold. */

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { runTests } from "../../cli/test.ts";
+import { runTests } from "../../rule-tests/rule-tests.ts";
 import { folderWith, tollgateIn } from "../support/files.ts";
 import { DEFAULT_RULES } from "../support/server.ts";
 

@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { convertLithicRules } from "../../cli/lithic-rules/convert.ts";
-import { RuleSet } from "../../rules/compile/rule-set.ts";
-import { engineWith } from "../support/engine.ts";
-import { folderWith, tollgateIn } from "../support/files.ts";
+import { RuleSet } from "../../../rules/compile/rule-set.ts";
+import { convertLithicRules } from "../../../rules/importers/lithic.ts";
+import { engineWith } from "../../support/engine.ts";
+import { folderWith, tollgateIn } from "../../support/files.ts";
 
 const ruleOf = (parameters: object, more = {}) => ({
   token: "t1",

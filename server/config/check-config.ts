@@ -2,14 +2,13 @@
 import { existsSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { parseEnv } from "node:util";
-import { InputError } from "../formats/input-error.ts";
-import { type Problem, ProblemsError } from "../formats/problems.ts";
-import { isMapping, type Mapping } from "../formats/schema.ts";
-import { readTextFile } from "../formats/text.ts";
-import { MAX_YAML_BYTES, parseYaml } from "../formats/yaml.ts";
-import type { Sender } from "../rules/language/warnings.ts";
-import { type Config, configuredProviders } from "../server/config/config.ts";
-import { type Environment, loadConfig, parseConfig } from "../server/config/config-file.ts";
+import { type Problem, problemsOf } from "../../formats/problems.ts";
+import { isMapping, type Mapping } from "../../formats/schema.ts";
+import { readTextFile } from "../../formats/text.ts";
+import { MAX_YAML_BYTES, parseYaml } from "../../formats/yaml.ts";
+import type { Sender } from "../../rules/language/warnings.ts";
+import { type Config, configuredProviders } from "./config.ts";
+import { type Environment, loadConfig, parseConfig } from "./config-file.ts";
 
 /** Stands in for an unset secret. It is long, and base64, because some providers' secrets must be. */
 const PLACEHOLDER = "A".repeat(44);
@@ -23,18 +22,6 @@ export interface ConfigReading {
   /** Undefined when the configuration is too broken to say. */
   rules?: string;
   senders: Sender[];
-}
-
-/** The mistakes that `read` throws, as problems in `file` where they have no place of their own. */
-export function problemsOf(file: string, read: () => unknown): Problem[] {
-  try {
-    read();
-    return [];
-  } catch (error) {
-    if (error instanceof ProblemsError) return [...error.problems];
-    if (error instanceof InputError) return [{ file, message: error.message }];
-    throw error;
-  }
 }
 
 /** Tells a configuration from a rule file by its top-level keys, which works even if its YAML is broken. */

@@ -3,7 +3,7 @@ import { RE2JS } from "re2js";
 import { InputError, quote } from "../../formats/input-error.ts";
 import { formatMinor } from "../../formats/money.ts";
 import { isMapping, isScalar, type Mapping } from "../../formats/schema.ts";
-import { factNamed } from "../../rules/facts/facts.ts";
+import { factNamed } from "../facts/facts.ts";
 
 export interface Translation {
   currency: string;

@@ -10,7 +10,7 @@ import { MAX_YAML_BYTES, parseYaml } from "../formats/yaml.ts";
 import { RuleSet } from "../rules/compile/rule-set.ts";
 import { parseRuleTimeMs, type ReadContext } from "../rules/language/read-operands.ts";
 import { loadRules } from "../rules/load.ts";
-import { balanceIn, requestSchema, stepSchema, timeIn, type WrittenRequest, type WrittenStep } from "./test-steps.ts";
+import { balanceIn, requestSchema, stepSchema, timeIn, type WrittenRequest, type WrittenStep } from "./step-schema.ts";
 
 export const CASE_FILE = /\.test(\.ya?ml)$/i;
 

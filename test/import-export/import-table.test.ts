@@ -1,7 +1,7 @@
 import { utimesSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { ROWS_IN_FLIGHT } from "../../cli/import-rows.ts";
+import { ROWS_IN_FLIGHT } from "../../import-export/import-table.ts";
 import { tollgateIn } from "../support/files.ts";
 import { describeWith } from "../support/programs.ts";
 import { startServer } from "../support/server.ts";

@@ -1,0 +1,60 @@
+import { Command } from "commander";
+import type { Engine } from "../engine/engine.ts";
+import { parseCurrency } from "../formats/schema.ts";
+import { describeOmissions } from "../formats/table/omissions.ts";
+import { importBalances } from "../import-export/balances.ts";
+import { importCards } from "../import-export/cards.ts";
+import type { ImportOptions, ImportReport } from "../import-export/import-table.ts";
+import { providerNamed } from "../server/admin/routes/fields.ts";
+import { loadConfig } from "../server/config/config-file.ts";
+import { configOption, withEngine } from "./configured.ts";
+import { EXIT } from "./exit.ts";
+import { flagValue } from "./flags.ts";
+import { type TableFlags, withProgress, withTableOptions } from "./table-options.ts";
+
+export function importBalancesCommand(): Command {
+  const startedMs = Date.now();
+  return tableCommand("balances", (engine, file, options) => importBalances(engine, file, { ...options, startedMs }))
+    .summary("push the ledger's posted balances from a file")
+    .option("--as-of <time>", "when the balances were true, for rows that do not say. Default: when the import began")
+    .option("--currency <code>", "for rows that give none. Default: the rules'", flagValue(parseCurrency));
+}
+
+export function importCardsCommand(): Command {
+  return tableCommand("cards", importCards)
+    .summary("link, freeze and tag cards from a file")
+    .option("--provider <name>", "for rows that give none", flagValue(providerNamed));
+}
+
+type Import = (engine: Engine, file: string, options: ImportOptions) => Promise<ImportReport>;
+
+function tableCommand(name: string, run: Import): Command {
+  return withTableOptions(new Command(name))
+    .option("--dry-run", "check every row, and change nothing")
+    .addOption(configOption())
+    .action(async (file: string, flags: TableFlags & { config: string }) => {
+      const report = await withEngine(loadConfig(flags.config), (engine) =>
+        withProgress((onProgress) => run(engine, file, { ...flags, onProgress, onStopped })),
+      );
+      console.log(flags.json ? JSON.stringify(report, null, 2) : describeImport(report));
+      for (const warning of report.warnings) console.error(`warning: ${warning}`);
+      if (report.refused > 0) process.exitCode = EXIT.failed;
+    });
+}
+
+function onStopped(line: number | undefined, applied: number, asOf: string | undefined): void {
+  console.error(
+    `Stopped at line ${line}, with ${applied} applied. Run it again${asOf ? ` with --as-of ${asOf}` : ""}.`,
+  );
+}
+
+function describeImport({ dry_run, applied, stale, skipped, refused, as_of, skipped_rows }: ImportReport): string {
+  const lines = [
+    dry_run && "A dry run: nothing was changed.",
+    `${applied} applied, ${stale} stale, ${skipped} skipped${refused > 0 ? ` (${refused} refused)` : ""}.`,
+    ...skipped_rows.map((group) => `  ${describeOmissions(group)}`),
+    as_of !== undefined && `Balances without a time of their own are as of ${as_of}.`,
+    stale > 0 && "A stale row is older than the balance already held, which stays.",
+  ];
+  return lines.filter(Boolean).join("\n");
+}
