@@ -61,7 +61,7 @@ function checkFiles(rulesPath: string | undefined, config: string | undefined): 
   }
   const errors = problemsOf(path, () => {
     const set = loadRules(path);
-    const providerNames = ["api", ...PROVIDERS.map(({ name }) => name)];
+    const providerNames = ["api", ...[...PROVIDERS, ...(reading?.senders ?? [])].map(({ name }) => name)];
     result.rules = set.rules.length;
     result.version = set.version;
     result.warnings = warningsFor(set, { nowMs: Date.now(), senders: reading?.senders, providerNames });

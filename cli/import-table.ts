@@ -5,7 +5,7 @@ import { describeOmissions } from "../formats/table/omissions.ts";
 import { importBalances } from "../import-export/balances.ts";
 import { importCards } from "../import-export/cards.ts";
 import type { ImportOptions, ImportReport } from "../import-export/import-table.ts";
-import { providerNamed } from "../server/admin/routes/fields.ts";
+import type { Config } from "../server/config/config.ts";
 import { loadConfig } from "../server/config/config-file.ts";
 import { configOption, withEngine } from "./configured.ts";
 import { EXIT } from "./exit.ts";
@@ -23,18 +23,19 @@ export function importBalancesCommand(): Command {
 export function importCardsCommand(): Command {
   return tableCommand("cards", importCards)
     .summary("link, freeze and tag cards from a file")
-    .option("--provider <name>", "for rows that give none", flagValue(providerNamed));
+    .option("--provider <name>", "for rows that give none");
 }
 
-type Import = (engine: Engine, file: string, options: ImportOptions) => Promise<ImportReport>;
+type Import = (engine: Engine, file: string, options: ImportOptions, config: Config) => Promise<ImportReport>;
 
 function tableCommand(name: string, run: Import): Command {
   return withTableOptions(new Command(name))
     .option("--dry-run", "check every row, and change nothing")
     .addOption(configOption())
     .action(async (file: string, flags: TableFlags & { config: string }) => {
-      const report = await withEngine(loadConfig(flags.config), (engine) =>
-        withProgress((onProgress) => run(engine, file, { ...flags, onProgress, onStopped })),
+      const config = loadConfig(flags.config);
+      const report = await withEngine(config, (engine) =>
+        withProgress((onProgress) => run(engine, file, { ...flags, onProgress, onStopped }, config)),
       );
       console.log(flags.json ? JSON.stringify(report, null, 2) : describeImport(report));
       for (const warning of report.warnings) console.error(`warning: ${warning}`);

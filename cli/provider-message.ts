@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import type { ConnectionOptions } from "node:tls";
 import type { Command } from "commander";
 import { PROVIDERS } from "../adapters/index.ts";
-import type { Provider, Sample, Simulator } from "../adapters/kit/adapter.ts";
+import type { Sample, Simulator } from "../adapters/kit/adapter.ts";
 import { DEMO_ACCOUNT, DEMO_CARD, sampleOf } from "../adapters/kit/sample.ts";
 import { InputError, messageOf, quote } from "../formats/input-error.ts";
 import { countryCode, merchantCategoryCode } from "../formats/iso.ts";
@@ -11,6 +11,7 @@ import { parseMinor } from "../formats/money.ts";
 import { parseChoice, parseCurrency } from "../formats/schema.ts";
 import type { Config } from "../server/config/config.ts";
 import { loadConfig } from "../server/config/config-file.ts";
+import { configuredProviders, ownProviders } from "../server/config/providers.ts";
 import { urlOf } from "../server/listen.ts";
 import { configOption } from "./configured.ts";
 
@@ -46,7 +47,7 @@ const NAMES = PROVIDERS.map(({ name }) => name);
 
 export function withMessageOptions(command: Command): Command {
   return command
-    .argument("<provider>", NAMES.join(", "))
+    .argument("<provider>", `${NAMES.join(", ")}, or an adapter of your own`)
     .argument("[message]", 'what to send, from those that "send --help" lists. Default: the first')
     .addOption(configOption())
     .option("--amount <amount>", "in major units", "12.50")
@@ -64,11 +65,14 @@ export function withMessageOptions(command: Command): Command {
 }
 
 export function targetOf(name: string, message: string | undefined, options: MessageOptions): Target {
-  const known = parseChoice("provider", name, NAMES);
-  const { simulator } = PROVIDERS.find((provider) => provider.name === known) as Provider;
   const config = loadConfig(options.config);
-  const settings = config.providers[known];
-  if (!settings) throw new InputError(`${options.config} has no "${known}" under "providers"`);
+  const known = parseChoice("provider", name, [...NAMES, ...ownProviders(config).map(({ provider }) => provider.name)]);
+  const configured = configuredProviders(config).find(({ provider }) => provider.name === known);
+  if (!configured) throw new InputError(`${options.config} has no "${known}" under "providers"`);
+  const {
+    provider: { simulator },
+    settings,
+  } = configured;
   const types = Object.keys(simulator.messages);
   const url = options.url?.replace(/\/$/, "") ?? urlOf(config.listen, config.tls ? "https" : "http");
   if (!/^https?:\/\//.test(url) || !URL.canParse(url)) throw new InputError(`--url: ${quote(url)} is not a URL`);

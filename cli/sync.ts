@@ -5,9 +5,11 @@ import type { Period } from "../adapters/kit/listing.ts";
 import type { Sync } from "../adapters/kit/sync.ts";
 import { fieldsOf } from "../adapters/kit/wire.ts";
 import { InputError, quote } from "../formats/input-error.ts";
+import { unknownName } from "../formats/suggest.ts";
 import { formatInstant, parseInstantMs, parseSpanMs, SECOND_MS } from "../formats/time.ts";
 import type { Config } from "../server/config/config.ts";
 import { loadConfig } from "../server/config/config-file.ts";
+import { ownProviders, settingsOf } from "../server/config/providers.ts";
 import { type SyncedItem, syncProvider } from "../server/providers/sync.ts";
 import { configOption, withEngine } from "./configured.ts";
 import { EXIT, Unreachable } from "./exit.ts";
@@ -19,34 +21,67 @@ interface Options {
   to?: string;
 }
 
+const FROM = ["--from <when>", "the start: a span ago such as 7d, a UTC date, or an RFC 3339 time"] as const;
+const TO = ["--to <when>", "the end, which is left out (default: now)"] as const;
+
 export function syncCommand(): Command {
   const command = new Command("sync")
     .summary("catch up with a provider's own records")
     .description("Reads a provider's list through its API and applies what was missed. It is safe to run again.");
-  for (const { name, sync } of PROVIDERS) if (sync) command.addCommand(providerCommand(name, sync));
-  return command;
+  for (const { name, sync } of PROVIDERS) {
+    if (sync) command.addCommand(providerCommand(name, sync));
+  }
+  return command
+    .addCommand(ownProviderCommand(), { isDefault: true, hidden: true })
+    .addHelpText("after", "\nThe name of an adapter of your own works too, if it has a sync.");
 }
 
-function providerCommand(provider: string, sync: Sync<unknown>): Command {
-  const command = new Command(provider)
-    .description(sync.about)
+function providerCommand(name: string, sync: Sync<unknown>): Command {
+  const command = withSyncOptions(new Command(name).description(sync.about));
+  if (sync.hasPeriod) command.requiredOption(...FROM).option(...TO);
+  return command.action((options: Options) => run(name, sync, loadConfig(options.config), options));
+}
+
+/** Takes any other name, because a program's own adapters are known only once its configuration is read. */
+function ownProviderCommand(): Command {
+  return withSyncOptions(new Command("own").argument("<provider>"))
+    .option(...FROM)
+    .option(...TO)
+    .action((name: string, options: Options, command: Command) => {
+      const config = loadConfig(options.config);
+      const all = [...PROVIDERS, ...ownProviders(config).map(({ provider }) => provider)];
+      const provider = all.find((one) => one.name === name);
+      if (!provider)
+        return command.error(
+          `error: ${unknownName(
+            "provider",
+            name,
+            all.map((one) => one.name),
+          )}`,
+        );
+      const { sync } = provider;
+      if (!sync) return command.error(`error: ${name} has no sync`);
+      if (sync.hasPeriod && options.from === undefined)
+        command.error(`error: required option '${FROM[0]}' not specified`);
+      if (!sync.hasPeriod && (options.from ?? options.to)) command.error(`error: ${name}'s sync takes no period`);
+      return run(name, sync, config, options);
+    });
+}
+
+function withSyncOptions(command: Command): Command {
+  return command
     .addOption(configOption())
     .option("--dry-run", "show the differences and change nothing")
-    .addHelpText("after", "\nExit codes: 0 done, 1 refused or some items unreadable, 2 bad usage, 3 unreachable.")
-    .action((options: Options) => run(provider, sync, options));
-  if (!sync.hasPeriod) return command;
-  return command
-    .requiredOption("--from <when>", "the start: a span ago such as 7d, a UTC date, or an RFC 3339 time")
-    .option("--to <when>", "the end, which is left out (default: now)");
+    .addHelpText("after", "\nExit codes: 0 done, 1 refused or some items unreadable, 2 bad usage, 3 unreachable.");
 }
 
-async function run(provider: string, sync: Sync<unknown>, options: Options): Promise<void> {
-  const config = loadConfig(options.config);
-  const settings = config.providers[provider];
+async function run(provider: string, sync: Sync<unknown>, config: Config, options: Options): Promise<void> {
+  const settings = settingsOf(config, provider);
   if (!fieldsOf(settings).api) {
     throw new InputError(`sync needs providers.${provider}.api in the configuration, with a base_url and credentials`);
   }
   const [period, isDryRun] = [periodOf(options, config), options.dryRun];
+  for (const warning of sync.warnings?.(settings) ?? []) console.error(`warning: ${warning}`);
   const onRetry = (error: ApiError, waitMs: number): void =>
     console.error(`${error.message}. Trying again in ${waitMs / SECOND_MS} s.`);
   await withEngine(config, (engine) =>

@@ -8,6 +8,7 @@ import type { Row } from "../formats/table/row.ts";
 import { formatInstant } from "../formats/time.ts";
 import { cardChangeOf, cardSchema } from "../server/admin/routes/cards.ts";
 import { providerNamed } from "../server/admin/routes/fields.ts";
+import type { Config } from "../server/config/config.ts";
 import { type ImportOptions, type ImportReport, importTable } from "./import-table.ts";
 
 export interface CardOptions extends ImportOptions {
@@ -29,12 +30,13 @@ const FIELDS: Layout["fields"] = [
 ];
 
 /** Links, freezes and tags the cards in a table. */
-export function importCards(engine: Engine, file: string, options: CardOptions): Promise<ImportReport> {
+export function importCards(engine: Engine, file: string, options: CardOptions, config: Config): Promise<ImportReport> {
+  if (options.provider !== undefined) providerNamed(options.provider, config);
   return importTable(engine, file, options, { fields: FIELDS, required: [["card"]] }, () => ({
     changeOf(row) {
       const card = row.id("card") ?? row.lacks("card");
       assertId("the card's id", card);
-      const named = row.parse("provider", (name) => providerNamed(name.toLowerCase()));
+      const named = row.parse("provider", (name) => providerNamed(name.toLowerCase(), config));
       const provider = named ?? options.provider ?? row.lacks("provider", "give it in a column, or add --provider");
       const change = changeIn(row);
       return {

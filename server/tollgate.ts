@@ -11,9 +11,11 @@ import type { Store } from "../engine/store/store.ts";
 import { RuleSet } from "../rules/compile/rule-set.ts";
 import { loadRulesInBackground } from "../rules/load.ts";
 import { adminApp } from "./admin/app.ts";
-import { type Config, configuredProviders, engineSettings } from "./config/config.ts";
+import { assertClosed } from "./config/adapter-routes.ts";
+import { type Config, engineSettings } from "./config/config.ts";
 import { httpLedger } from "./config/ledger.ts";
 import { openStore } from "./config/open-store.ts";
+import { configuredProviders, ownProviders } from "./config/providers.ts";
 import { AdmissionQueue } from "./http/admission-queue.ts";
 import { RefusalDelay } from "./http/refusal-delay.ts";
 import type { DecisionHandler } from "./providers/decision-route.ts";
@@ -67,6 +69,7 @@ export interface Tollgate extends Services {
  * myApp.route("/cards", tollgate.app);
  */
 export async function createTollgate(config: Config, options: TollgateOptions = {}): Promise<Tollgate> {
+  for (const { provider, settings } of ownProviders(config)) await assertClosed(provider, settings);
   const log = options.log ?? new Log(config.log.level, options.logSink);
   const metrics = new Metrics();
   const health = { isStoreUp: true, isDraining: false };

@@ -1,13 +1,14 @@
 /**
- * What a provider's adapter is: it authenticates, translates in and translates out. It makes no decision and keeps
- * no state. The server does the rest in the same way for all: limits, deadlines, parking, metrics and logs.
+ * The interface between a provider's adapter and the server. An adapter authenticates a message, reads it into the
+ * engine's model and words the reply. It decides nothing and stores nothing. The server handles size limits,
+ * deadlines, unreadable events, metrics and logs in the same way for every adapter.
  */
 import type { Answer, DecisionRequest, Outcome, Update } from "../../engine/model.ts";
 import type { Schema } from "../../formats/schema.ts";
 import type { RequestFactName } from "../../rules/facts/request-facts.ts";
 import type { Kind } from "../../rules/vocabulary.ts";
 import type { HttpReply } from "./reply.ts";
-import type { Sync } from "./sync.ts";
+import type { Sync, WithApi } from "./sync.ts";
 import type { Timing } from "./timing.ts";
 
 /** A request as it came off the wire. */
@@ -50,7 +51,7 @@ export interface Statement {
 export interface DecisionRoute extends RouteBase {
   type: "decision";
   timing: Timing;
-  /** Of the reply. Default: `application/json`. */
+  /** The content type of its replies. Default: `application/json`. */
   contentType?: string;
   /** @throws InputError when it cannot be read */
   read(payload: unknown, inbound: Inbound): Question | Statement;
@@ -61,16 +62,17 @@ export interface DecisionRoute extends RouteBase {
   refuse(payload: unknown): unknown;
 }
 
+/** What became of an event: it is booked or parked, it should be sent again, or its credential is wrong. */
 export type Receipt = "stored" | "retry" | "unauthenticated";
 
 export interface EventRoute extends RouteBase {
   type: "event";
   /** Default: JSON. What it returns must survive being stored as JSON. */
   parse?(inbound: Inbound): unknown;
-  /** The events in one delivery, each whole in itself, since it may be parked alone. Default: the payload is one. */
+  /** Splits a delivery into events. Each may be parked alone, so it must be readable alone. Default: one event. */
   split?(payload: unknown): unknown[];
   /**
-   * Nothing, for an event that is of no concern to us.
+   * Returns an empty list for an event that does not concern us.
    * @throws InputError when it cannot be read, which parks it
    */
   read(event: unknown): Update[];
@@ -84,7 +86,7 @@ export type Route = DecisionRoute | EventRoute;
 export interface Sample {
   /** One of the simulator's `messages`. */
   type: string;
-  /** Of this message. */
+  /** The id of this message. */
   id: string;
   /** The id of the request that began the transaction. For that request itself, the same as `id`. */
   transaction: string;
@@ -125,12 +127,41 @@ export interface Simulator<Config> {
   outcomeOf(reply: unknown, status?: number): Outcome;
 }
 
+/** What a verified onboarding token says. */
+export interface OnboardingToken {
+  /** Identifies the token without revealing it. */
+  fingerprint: string;
+  card: string;
+  account: string;
+}
+
+/** Lets a cardholder link a card to an account with a single-use token from the provider, at `/NAME/onboarding`. */
+export interface Onboarding {
+  /** `verify` accepts no token older than this. */
+  maxTokenAgeMs: number;
+  /**
+   * @throws Unauthenticated for a bad token, InputError for a good one that names no card, and ApiError when it cannot
+   * be checked just now
+   */
+  verify(token: string, nowMs: number): Promise<OnboardingToken>;
+}
+
+export const onboardingPath = (provider: string): string => `/${provider}/onboarding`;
+
+/** Fetches the payload that puts a card in a wallet, for `POST /v1/cards/NAME/{id}/provision` on the admin API. */
+export interface PushProvisioning<Config, Body = unknown> {
+  body: Schema<Body>;
+  /** @throws ApiError when the provider gives no payload, and InputError for a request that it would refuse */
+  provision(config: WithApi<Config>, card: string, body: Body): Promise<unknown>;
+}
+
 export interface ConfigContext {
   /** Makes a path in the configuration absolute. */
   resolve(path: string): string;
 }
 
 export interface Provider<Config = unknown> {
+  /** Its key under `providers`, and the `provider` of every request and event that it reads. */
   name: string;
   /** Its section under `providers`. It must require a credential: no route exists without one. */
   schema(context: ConfigContext): Schema<Config>;
@@ -140,6 +171,8 @@ export interface Provider<Config = unknown> {
   simulator: Simulator<Config>;
   /** How `tollgate sync` reads its records. */
   sync?: Sync<Config>;
-  /** Things to say at start-up about a configuration that works but is weaker than it could be. */
+  onboarding?(config: Config): Onboarding | undefined;
+  pushProvisioning?: PushProvisioning<Config>;
+  /** Warnings about a configuration that works but is weaker than it could be. They are logged at start-up. */
   warnings?(config: Config, listener: { asksForClientCertificate: boolean }): string[];
 }

@@ -11,7 +11,7 @@ export interface ListedCards {
   problems?: string[];
 }
 
-/** Sync runs only when the provider's section of the configuration has an `api`. */
+/** A provider's section of the configuration with its `api`, without which nothing calls the provider. */
 export type WithApi<Config> = Config extends { api?: infer Api } ? Config & { api: NonNullable<Api> } : Config;
 
 export interface Sync<Config> {
@@ -19,6 +19,8 @@ export interface Sync<Config> {
   about: string;
   /** Whether the command takes `--from` and `--to`. Without them the period is all time. */
   hasPeriod: boolean;
+  /** Printed before the first call. */
+  warnings?(config: WithApi<Config>): string[];
   list(config: WithApi<Config>, period: Period, onRetry?: ApiOptions["onRetry"]): AsyncIterable<unknown>;
   /**
    * Returns nothing for an item outside the period.

@@ -2,7 +2,7 @@
 import * as v from "valibot";
 import type { Listed } from "../../engine/upkeep/backfill.ts";
 import { InputError } from "../../formats/input-error.ts";
-import { DAY_MS, formatInstant } from "../../formats/time.ts";
+import { formatInstant, SECOND_MS } from "../../formats/time.ts";
 import { ApiClient, ApiError, type ApiOptions } from "../kit/api-client.ts";
 import { isWithin, itemsOf, type Period, readPage } from "../kit/listing.ts";
 import { fieldsOf, timeOf } from "../kit/wire.ts";
@@ -33,15 +33,29 @@ function placeAfter({ page = 1 }: Place, reply: v.InferOutput<typeof pageSchema>
   return page < reply.total_pages ? { page: page + 1 } : undefined;
 }
 
-/** The transactions created on the UTC days that the period touches. The older API takes dates and no times. */
+/** Earlier versions of Lithic's API allowed 1000, so the configuration still does. */
+const MAX_PAGE_SIZE = 100;
+
+export function pageSizeWarnings({ api }: { api?: LithicApi }): string[] {
+  if (!api || api.page_size <= MAX_PAGE_SIZE) return [];
+  return [
+    `lithic: api.page_size is ${api.page_size}, but Lithic allows at most ${MAX_PAGE_SIZE}, so that is what is sent`,
+  ];
+}
+
+/** The transactions created in the period. */
 export function listTransactions(
   api: LithicApi,
-  period: Period,
+  { fromMs, toMs }: Period,
   onRetry?: ApiOptions["onRetry"],
 ): AsyncIterable<unknown> {
   const client = clientOf(api, onRetry);
-  const dateOf = (ms: number): string => formatInstant(ms).slice(0, 10);
-  const query = { begin: dateOf(period.fromMs), end: dateOf(period.toMs + DAY_MS - 1), page_size: api.page_size };
+  const instantOf = (seconds: number): string => formatInstant(seconds * SECOND_MS).replace(".000Z", "Z");
+  const query = {
+    begin: instantOf(Math.floor(fromMs / SECOND_MS)),
+    end: instantOf(Math.ceil(toMs / SECOND_MS)),
+    page_size: Math.min(api.page_size, MAX_PAGE_SIZE),
+  };
   return itemsOf<Place>({}, api.max_pages, async (place) => {
     const reply = readPage(pageSchema, await client.get("/v1/transactions", { ...query, ...place }));
     return { items: reply.data, next: placeAfter(place, reply) };
@@ -67,8 +81,8 @@ export const provisionSchema = v.strictObject({
   certificate: walletValue("Apple's leaf certificate, in base64."),
   nonce: walletValue("From Apple's wallet, in base64."),
   nonce_signature: walletValue("From Apple's wallet, in base64."),
-  client_device_id: walletValue("From Google's or Samsung's wallet, for a Visa card."),
-  client_wallet_account_id: walletValue("From Google's or Samsung's wallet, for a Visa card."),
+  client_device_id: walletValue("From Google's or Samsung's wallet, and required for both."),
+  client_wallet_account_id: walletValue("From Google's or Samsung's wallet, and required for both."),
 });
 
 type Provision = v.InferOutput<typeof provisionSchema>;
@@ -80,6 +94,8 @@ function assertFitsWallet(request: Provision): void {
   const wallet = request.digital_wallet;
   const stray = (wallet === "APPLE_PAY" ? ANDROID_FIELDS : APPLE_FIELDS).find((name) => request[name]);
   if (stray) throw new InputError(`${stray}: does not apply to ${wallet}`);
+  const needed = wallet === "APPLE_PAY" ? undefined : ANDROID_FIELDS.find((name) => !request[name]);
+  if (needed) throw new InputError(`${needed}: is required for ${wallet}`);
   const missing = APPLE_FIELDS.filter((name) => !request[name]);
   if (missing.length > 0 && missing.length < APPLE_FIELDS.length) {
     throw new InputError(`${missing[0]}: is required. Give ${APPLE_FIELDS.join(", ")} together, or none of them`);
@@ -90,7 +106,7 @@ function assertFitsWallet(request: Provision): void {
  * The payload that puts a card in a wallet. It stands for the card, so it must be neither logged nor stored.
  * @throws ApiError when Lithic gives none, and InputError when the request is not worth sending
  */
-export async function provision(api: LithicApi, card: string, request: Provision): Promise<unknown> {
+export async function provision({ api }: { api: LithicApi }, card: string, request: Provision): Promise<unknown> {
   // It goes into a path, where ".." would name another resource however it is escaped.
   if (!/^[\w-]{1,64}$/.test(card)) throw new InputError("the card's id must be its Lithic token");
   assertFitsWallet(request);

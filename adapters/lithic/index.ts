@@ -1,5 +1,5 @@
 import type { Provider } from "../kit/adapter.ts";
-import { listTransactions, readListedTransaction } from "./api.ts";
+import { listTransactions, pageSizeWarnings, provision, provisionSchema, readListedTransaction } from "./api.ts";
 import { authorizations } from "./authorizations.ts";
 import { type LithicConfig, lithicSchema } from "./config.ts";
 import { events } from "./events.ts";
@@ -30,8 +30,10 @@ export const lithic: Provider<LithicConfig> = {
   sync: {
     about: "books the transactions created in a period",
     hasPeriod: true,
+    warnings: pageSizeWarnings,
     list: ({ api }, period, onRetry) => listTransactions(api, period, onRetry),
     read: readListedTransaction,
   },
-  warnings: (config) => (config.authorization && !config.events ? [NO_EVENTS] : []),
+  pushProvisioning: { body: provisionSchema, provision },
+  warnings: (config) => [...(config.authorization && !config.events ? [NO_EVENTS] : []), ...pageSizeWarnings(config)],
 };

@@ -22,7 +22,7 @@ const onboarding = mapping({
   jwks_refetch: v.optional(spanMs, "30s"),
   issuer: text,
   audience: text,
-  /** Which of mCards' own ids names the account. A claim that the cardholder can edit is not on offer. */
+  /** Which of mCards' ids names the account. Claims that a cardholder can edit, such as an email, cannot be chosen. */
   account_per: v.optional(choice("value", ["cardholder", "card"]), "cardholder"),
   account_prefix: v.optional(v.string("expected text"), "mcards:"),
 });
@@ -51,5 +51,5 @@ export const mcardsSchema = v.pipe(
 );
 
 export type McardsApi = v.InferOutput<typeof api>;
-export type Onboarding = v.InferOutput<typeof onboarding>;
+export type OnboardingSettings = v.InferOutput<typeof onboarding>;
 export type McardsConfig = v.InferOutput<typeof mcardsSchema>;

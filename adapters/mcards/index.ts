@@ -5,6 +5,7 @@ import { EVENT_ROUTES, eventRoute } from "./events.ts";
 import { DEFAULT_REPLIES } from "./replies.ts";
 import { REQUEST_TYPES, requestRoute } from "./requests.ts";
 import { simulator } from "./simulator.ts";
+import { onboardingWith } from "./user-token.ts";
 
 export const mcards: Provider<McardsConfig> = {
   name: "mcards",
@@ -21,6 +22,7 @@ export const mcards: Provider<McardsConfig> = {
     list: ({ api }, _, onRetry) => listCardholders(api, onRetry),
     read: (item, _, config) => readCardholder(item, config),
   },
+  onboarding: ({ onboarding }) => onboarding && onboardingWith(onboarding),
   warnings: ({ mapping }) =>
     mapping.replies.decline === DEFAULT_REPLIES.decline
       ? ["mcards: the default replies are unverified, and mCards may not read a decline as one. Set mapping.replies"]

@@ -4,28 +4,21 @@ import { createRemoteJWKSet, customFetch, errors, type JWTVerifyGetKey, jwtVerif
 import * as v from "valibot";
 import { read } from "../../formats/schema.ts";
 import { MINUTE_MS, SECOND_MS } from "../../formats/time.ts";
-import { Unauthenticated } from "../kit/adapter.ts";
+import { type Onboarding, Unauthenticated } from "../kit/adapter.ts";
 import { ApiClient, ApiError } from "../kit/api-client.ts";
 import { wireId } from "../kit/wire.ts";
-import type { Onboarding } from "./config.ts";
+import type { OnboardingSettings } from "./config.ts";
 
-/** mCards issues them for five minutes. An older one is refused whatever its `exp`, which bounds how long to remember it. */
-export const MAX_TOKEN_AGE_MS = 10 * MINUTE_MS;
+/** mCards issues tokens for five minutes. One older than this is refused, whatever its `exp` says. */
+const MAX_TOKEN_AGE_MS = 10 * MINUTE_MS;
 const CLOCK_TOLERANCE_S = 5;
 const KEYS_KEPT_MS = 10 * MINUTE_MS;
 const KEYS_TIMEOUT_MS = 5000;
 
 const claimsSchema = v.object({ consumer_id: wireId, cardholder_card: v.object({ cardholder_card_uuid: wireId }) });
 
-export interface UserToken {
-  /** Names the token without giving it away. */
-  fingerprint: string;
-  card: string;
-  account: string;
-}
-
-/** jose waits between fetches only after one that worked. Here a failed one counts too, and the reply is bounded. */
-function keysAt({ jwks_url, jwks_refetch: refetchMs }: Onboarding): JWTVerifyGetKey {
+/** Fetches mCards' keys. jose alone would retry a failed fetch at once, and would read a reply of any size. */
+function keysAt({ jwks_url, jwks_refetch: refetchMs }: OnboardingSettings): JWTVerifyGetKey {
   const settings = { base_url: jwks_url, timeout_ms: KEYS_TIMEOUT_MS, retries: 0 };
   const client = new ApiClient({ name: "mCards' JWKS", settings });
   let failedMs = Number.NEGATIVE_INFINITY;
@@ -46,13 +39,9 @@ function keysAt({ jwks_url, jwks_refetch: refetchMs }: Onboarding): JWTVerifyGet
   });
 }
 
-/**
- * The function it returns throws `Unauthenticated` for a token that is not good, `InputError` for a good one that
- * names no card, and `ApiError` when the keys cannot be had.
- */
-export function userTokenVerifier(settings: Onboarding): (token: string, nowMs: number) => Promise<UserToken> {
+export function onboardingWith(settings: OnboardingSettings): Onboarding {
   const keys = keysAt(settings);
-  return async (token, nowMs) => {
+  const verify: Onboarding["verify"] = async (token, nowMs) => {
     const { payload } = await jwtVerify(token, keys, {
       algorithms: ["RS256"],
       issuer: settings.issuer,
@@ -67,7 +56,7 @@ export function userTokenVerifier(settings: Onboarding): (token: string, nowMs: 
     const { consumer_id, cardholder_card } = read(claimsSchema, payload);
     const card = cardholder_card.cardholder_card_uuid;
     return {
-      // Of what is signed, because one signature can be spelt in several ways.
+      // The signature is left out of the hash, because one signature can be encoded in several ways.
       fingerprint: createHash("sha256")
         .update(token.slice(0, token.lastIndexOf(".")))
         .digest("base64url"),
@@ -75,9 +64,10 @@ export function userTokenVerifier(settings: Onboarding): (token: string, nowMs: 
       account: settings.account_prefix + (settings.account_per === "card" ? card : consumer_id),
     };
   };
+  return { maxTokenAgeMs: MAX_TOKEN_AGE_MS, verify };
 }
 
-/** In our own words, since jose's can quote the token's header. */
+/** Describes the fault in our own words, because jose's messages can quote the token's header. */
 function faultOf(error: unknown): string {
   if (error instanceof errors.JWTExpired) return "the token has expired";
   if (error instanceof errors.JWTClaimValidationFailed) return `the token's "${error.claim}" is missing or wrong`;

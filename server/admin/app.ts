@@ -6,6 +6,7 @@ import type { Context, Hono } from "hono";
 import { isSameSecret } from "../../adapters/kit/secrets.ts";
 import { read } from "../../formats/schema.ts";
 import type { Config } from "../config/config.ts";
+import { ownProviders } from "../config/providers.ts";
 import { baseApp } from "../http/base-app.ts";
 import { MAX_BODY_BYTES, parseJson, readBody } from "../http/body.ts";
 import { ConcurrencyLimit } from "../http/concurrency-limit.ts";
@@ -15,6 +16,7 @@ import { openApiDocument } from "./openapi.ts";
 import { recordChange } from "./routes/audit.ts";
 import type { Caller, Endpoint } from "./routes/endpoint.ts";
 import { ENDPOINTS } from "./routes/endpoints.ts";
+import { pushEndpointsOf } from "./routes/push-provisioning.ts";
 import { serveConsole } from "./serve-console.ts";
 
 export function adminApp(services: Services): Hono {
@@ -27,9 +29,10 @@ export function adminApp(services: Services): Hono {
   );
   serveConsole(app);
 
-  app.get("/openapi.json", () => json(openApiDocument(ENDPOINTS)));
+  const endpoints = [...ENDPOINTS, ...ownProviders(config).flatMap(({ provider }) => pushEndpointsOf(provider))];
+  app.get("/openapi.json", () => json(openApiDocument(endpoints)));
 
-  for (const endpoint of ENDPOINTS) {
+  for (const endpoint of endpoints) {
     app.on(endpoint.method, endpoint.path, (c) => {
       const caller = callerOf(c.req.header("authorization"), config.admin);
       if (!caller) {

@@ -7,8 +7,9 @@ import { isMapping, type Mapping } from "../../formats/schema.ts";
 import { readTextFile } from "../../formats/text.ts";
 import { MAX_YAML_BYTES, parseYaml } from "../../formats/yaml.ts";
 import type { Sender } from "../../rules/language/warnings.ts";
-import { type Config, configuredProviders } from "./config.ts";
+import type { Config } from "./config.ts";
 import { type Environment, loadConfig, parseConfig } from "./config-file.ts";
+import { configuredProviders } from "./providers.ts";
 
 /** Stands in for an unset secret. It is long, and base64, because some providers' secrets must be. */
 const PLACEHOLDER = "A".repeat(44);

@@ -4,8 +4,7 @@
  */
 import { readFileSync } from "node:fs";
 import * as v from "valibot";
-import { PROVIDERS } from "../../adapters/index.ts";
-import type { ConfigContext, Provider } from "../../adapters/kit/adapter.ts";
+import type { ConfigContext } from "../../adapters/kit/adapter.ts";
 import { secrets } from "../../adapters/kit/secrets.ts";
 import { withTiming } from "../../adapters/kit/timing.ts";
 import { DEFAULT_MAX_IN_FLIGHT } from "../../engine/engine.ts";
@@ -26,6 +25,7 @@ import {
   text,
 } from "../../formats/schema.ts";
 import { expandMccRange, MCC_GROUPS } from "../../rules/facts/mcc-groups.ts";
+import { providersSchema } from "./providers.ts";
 
 const address: Schema<Address> = scalar((written) => {
   const parts = /^(?:(?:\[([\da-f:.]+)\]|([^:\s[\]]+)):)?(\d{1,5})$/i.exec(written);
@@ -163,18 +163,11 @@ export function configSchema(context: ConfigContext) {
       connections: v.optional(integer(1, 1_000_000), 4096),
       journal_mib: v.optional(integer(1, 1_000_000), 1024),
     }),
-    providers: section(Object.fromEntries(PROVIDERS.map(({ name, schema }) => [name, v.optional(schema(context))]))),
+    providers: v.optional(providersSchema(context), {}),
   });
 }
 
 export type Config = v.InferOutput<ReturnType<typeof configSchema>>;
-
-/** The providers that the configuration turns on, each with its own section. */
-export function configuredProviders(config: Config): { provider: Provider; settings: unknown }[] {
-  return PROVIDERS.map((provider) => ({ provider, settings: config.providers[provider.name] })).filter(
-    ({ settings }) => settings,
-  );
-}
 
 export function engineSettings({ funds, holds, retention }: Config): Settings {
   return {

@@ -55,9 +55,19 @@ describeWith("redis-server")("tollgate sync", { timeout: 60_000 }, () => {
     expect(real).toMatchObject({ code: 1, stdout: expect.stringContaining(lines) });
     expect(real.stderr).toMatch(/^item 2 \("bad"\): amounts.hold.amount: /);
     expect(await server.account("lithic:c1")).toMatchObject({ held_minor: 40_00, balance_minor: 175_00 });
-    const date = expect.stringMatching(/^\d{4}-\d\d-\d\d$/);
-    expect(api.calls[0]).toMatchObject({ path: "/v1/transactions", query: { begin: date, end: date } });
+    const time = expect.stringMatching(/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ$/);
+    expect(api.calls[0]).toMatchObject({ path: "/v1/transactions", query: { begin: time, end: time } });
     expect(Date.parse(api.calls[0]?.query.end ?? "")).toBeGreaterThan(Date.parse(balance.as_of));
+  });
+
+  test("lithic: asks for exactly the period, and for no more than 100 a page", async () => {
+    const api = await providerApi(() => ({ data: [], has_more: false }));
+    const providers = { lithic: { api: { base_url: api.url, key: "k1", page_size: 500 } } };
+    const day = new Date(Date.now() - DAY_MS).toISOString().slice(0, 10);
+    const period = ["--from", `${day}T09:15:00+02:00`, "--to", `${day}T08:00:00.250Z`];
+    const result = await syncIn(configFileOf({ config: { providers } }), "lithic", ...period);
+    expect(result).toMatchObject({ code: 0, stderr: expect.stringContaining("warning: lithic: api.page_size is 500") });
+    expect(api.calls[0]?.query).toEqual({ begin: `${day}T07:15:00Z`, end: `${day}T08:00:01Z`, page_size: "100" });
   });
 
   test("mansar: reads past old requests and short pages, in whatever order they come", async () => {

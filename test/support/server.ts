@@ -1,12 +1,12 @@
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { stringify } from "yaml";
-import { PROVIDERS } from "../../adapters/index.ts";
 import type { Sample } from "../../adapters/kit/adapter.ts";
 import { sampleOf } from "../../adapters/kit/sample.ts";
 import { serveProcess } from "../../bench/rig/server-process.ts";
 import type { Config } from "../../server/config/config.ts";
 import { loadConfig } from "../../server/config/config-file.ts";
+import { configuredProviders } from "../../server/config/providers.ts";
 import { listen } from "../../server/listen.ts";
 import { createTollgate, type TollgateOptions } from "../../server/tollgate.ts";
 import { folderWith } from "./files.ts";
@@ -58,10 +58,11 @@ export function clientOf(url: string, adminUrl: string, config: Config) {
     admin,
     /** Sends what the provider's simulator composes, and adds what the provider would make of the reply. */
     async send(name: string, changes: Partial<Sample> = {}) {
-      const simulator = PROVIDERS.find((provider) => provider.name === name)?.simulator;
-      if (!simulator) throw new Error(`no provider ${name}`);
+      const configured = configuredProviders(config).find(({ provider }) => provider.name === name);
+      if (!configured) throw new Error(`no provider ${name}`);
+      const { simulator } = configured.provider;
       const sample = sampleOf({ ...changes, type: changes.type ?? Object.keys(simulator.messages)[0] });
-      const { path, body, headers } = await simulator.compose(config.providers[name], sample);
+      const { path, body, headers } = await simulator.compose(configured.settings, sample);
       const reply = await post(path, body, headers);
       return { ...reply, path, sample, outcome: simulator.outcomeOf(reply.body ?? reply.text, reply.status) };
     },

@@ -50,17 +50,17 @@ export const ACCOUNT_ENDPOINTS: Endpoint[] = [
     method: "GET",
     path: "/v1/accounts/:id/transactions/:provider/:transaction",
     summary: "A transaction's requests and events",
-    handle: ({ param }, { engine }) =>
-      engine.accounts.transaction(param("id"), providerNamed(param("provider")), param("transaction")),
+    handle: ({ param }, { config, engine }) =>
+      engine.accounts.transaction(param("id"), providerNamed(param("provider"), config), param("transaction")),
   }),
   endpoint({
     method: "DELETE",
     path: "/v1/accounts/:id/holds/:provider/:transaction",
     summary: "Release a hold now",
-    async handle({ param }, { engine }) {
+    async handle({ param }, { config, engine }) {
       const isReleased = await engine.accounts.releaseHold(
         param("id"),
-        providerNamed(param("provider")),
+        providerNamed(param("provider"), config),
         param("transaction"),
       );
       return isReleased ? engine.accounts.get(param("id")) : undefined;

@@ -38,15 +38,15 @@ export const CARD_ENDPOINTS: Endpoint[] = [
     method: "GET",
     path: "/v1/cards/:provider/:id",
     summary: "A card's account, state, tags and contact details",
-    handle: ({ param }, { engine }) => engine.cards.get(providerNamed(param("provider")), param("id")),
+    handle: ({ param }, { config, engine }) => engine.cards.get(providerNamed(param("provider"), config), param("id")),
   }),
   endpoint({
     method: "PUT",
     path: "/v1/cards/:provider/:id",
     summary: "Link, freeze, tag or unlock a card. Fields left out stay as they are",
     body: cardSchema,
-    async handle({ param, body }, { engine }) {
-      const provider = providerNamed(param("provider"));
+    async handle({ param, body }, { config, engine }) {
+      const provider = providerNamed(param("provider"), config);
       await engine.cards.update(provider, param("id"), cardChangeOf(body));
       return engine.cards.get(provider, param("id"));
     },

@@ -4,7 +4,7 @@ import { OUTCOMES, REASONS } from "../../../engine/model.ts";
 import { currencyExponent } from "../../../formats/iso.ts";
 import { REQUEST_FACTS } from "../../../rules/facts/request-facts.ts";
 import { KINDS } from "../../../rules/vocabulary.ts";
-import { configuredProviders } from "../../config/config.ts";
+import { configuredProviders } from "../../config/providers.ts";
 import { type Endpoint, endpoint } from "./endpoint.ts";
 
 export const CONSOLE_ENDPOINTS: Endpoint[] = [

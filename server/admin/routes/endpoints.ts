@@ -2,6 +2,7 @@
  * This folder has the admin API's routes, one file for each kind of resource. A route is an `Endpoint`. Listing it
  * here gives it authentication, validation, an audit entry and a place in the OpenAPI document.
  */
+import { PROVIDERS } from "../../../adapters/index.ts";
 import { ACCOUNT_ENDPOINTS } from "./accounts.ts";
 import { AUDIT_ENDPOINTS } from "./audit.ts";
 import { CARD_ENDPOINTS } from "./cards.ts";
@@ -9,14 +10,14 @@ import { CONSOLE_ENDPOINTS } from "./console.ts";
 import { DECISION_ENDPOINTS } from "./decisions.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { PARKED_ENDPOINTS } from "./parked-events.ts";
-import { PUSH_ENDPOINTS } from "./push-provisioning.ts";
+import { pushEndpointsOf } from "./push-provisioning.ts";
 import { RULE_ENDPOINTS } from "./rules.ts";
 import { TRAFFIC_ENDPOINTS } from "./traffic.ts";
 
 export const ENDPOINTS: readonly Endpoint[] = [
   ...ACCOUNT_ENDPOINTS,
   ...CARD_ENDPOINTS,
-  ...PUSH_ENDPOINTS,
+  ...PROVIDERS.flatMap(pushEndpointsOf),
   ...TRAFFIC_ENDPOINTS,
   ...DECISION_ENDPOINTS,
   ...RULE_ENDPOINTS,

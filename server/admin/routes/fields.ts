@@ -1,6 +1,5 @@
 /** Fields that several of the admin API's bodies and queries share. */
 import * as v from "valibot";
-import { PROVIDERS } from "../../../adapters/index.ts";
 import { MAX_ID_BYTES, STATES } from "../../../engine/model.ts";
 import { InputError } from "../../../formats/input-error.ts";
 import { MAX_AMOUNT_MINOR } from "../../../formats/money.ts";
@@ -9,6 +8,8 @@ import { unknownName } from "../../../formats/suggest.ts";
 import { parseInstantMs } from "../../../formats/time.ts";
 import { MAX_FACT_TAGS } from "../../../rules/facts/request-facts.ts";
 import { MAX_TAG_LENGTH } from "../../../rules/language/read-actions.ts";
+import type { Config } from "../../config/config.ts";
+import { providerNames } from "../../config/providers.ts";
 
 export const id = v.pipe(
   v.string(),
@@ -65,8 +66,8 @@ export function pageSize(max: number) {
 export const cursor = v.pipe(v.string(), v.maxLength(1000), v.description("From the page before."));
 
 /** Refuses an unknown provider, because a card set up under a misspelt one would never be used. */
-export function providerNamed(name: string): string {
-  const known = ["api", ...PROVIDERS.map((provider) => provider.name)];
+export function providerNamed(name: string, config: Config): string {
+  const known = providerNames(config);
   if (known.includes(name)) return name;
   throw new InputError(unknownName("provider", name, known));
 }

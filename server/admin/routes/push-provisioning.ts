@@ -1,21 +1,22 @@
+import type { Provider } from "../../../adapters/kit/adapter.ts";
 import { ApiError } from "../../../adapters/kit/api-client.ts";
-import { provision, provisionSchema } from "../../../adapters/lithic/api.ts";
-import type { LithicConfig } from "../../../adapters/lithic/config.ts";
+import { fieldsOf } from "../../../adapters/kit/wire.ts";
 import { ownAccountOf } from "../../../engine/accounts/directory.ts";
 import type { Engine } from "../../../engine/engine.ts";
 import { SECOND_MS } from "../../../formats/time.ts";
+import { settingsOf } from "../../config/providers.ts";
 import { json, problem } from "../../http/respond.ts";
 import { type Endpoint, endpoint } from "./endpoint.ts";
 
-/** A card that we have never seen may be pushed: that is often the first thing done with a new one. */
-async function objectionTo(id: string, { cards, accounts }: Engine): Promise<string | undefined> {
-  const card = await cards.get("lithic", id);
+/** Why the card may not be pushed. An unknown card may be, because that is often the first use of a new one. */
+async function objectionTo(provider: string, id: string, { cards, accounts }: Engine): Promise<string | undefined> {
+  const card = await cards.get(provider, id);
   if (card && card.state !== "active") return `the card is ${card.state}`;
-  const { state } = await accounts.funds(card?.account ?? ownAccountOf("lithic", id));
+  const { state } = await accounts.funds(card?.account ?? ownAccountOf(provider, id));
   return state === "active" ? undefined : `the card's account is ${state}`;
 }
 
-/** Lithic's 401 is about our key and not the caller's token, so it is not passed on as one. */
+/** The provider's 401 is about our key and not the caller's token, so it is not passed on as one. */
 function problemOf({ status, message, retryAfterMs = SECOND_MS }: ApiError): Response {
   if (status === 404) return problem(404, `${message}: it has no such card`);
   if (status === 400 || status === 422) return problem(422, `${message}: it refused the card or the wallet's values`);
@@ -23,29 +24,37 @@ function problemOf({ status, message, retryAfterMs = SECOND_MS }: ApiError): Res
   return problem(503, message, { "retry-after": String(Math.ceil(retryAfterMs / SECOND_MS)) });
 }
 
-export const PUSH_ENDPOINTS: Endpoint[] = [
-  endpoint({
+/** The route of a provider that has push provisioning. Any other has none. */
+export function pushEndpointsOf({ name, pushProvisioning }: Provider): Endpoint[] {
+  if (!pushProvisioning) return [];
+  const push = endpoint({
     method: "POST",
-    path: "/v1/cards/lithic/:id/provision",
-    summary: "Get from Lithic the payload that pushes a card to a wallet, and remember that the program asked",
-    body: provisionSchema,
+    path: `/v1/cards/${name}/:id/provision`,
+    summary: "Get from the provider the payload that pushes a card to a wallet, and remember that the program asked",
+    body: pushProvisioning.body,
     async handle({ param, body }, { config, engine, metrics, log }) {
-      const api = (config.providers.lithic as LithicConfig | undefined)?.api;
-      if (!api) return problem(404, "push provisioning needs providers.lithic.api in the configuration");
+      const settings = settingsOf(config, name);
+      if (!fieldsOf(settings).api)
+        return problem(404, `push provisioning needs providers.${name}.api in the configuration`);
       const card = param("id");
-      const objection = await objectionTo(card, engine);
+      const objection = await objectionTo(name, card, engine);
       if (objection) return problem(409, objection);
       try {
-        const provisioning_payload = await provision(api, card, body);
-        // Stored before the payload leaves, so the wallet's request cannot come first, and not for a push that failed.
-        await engine.cards.update("lithic", card, { pushRequested: true });
+        const provisioning_payload = await pushProvisioning.provision(settings, card, body);
+        // This is stored before the payload is returned, so the wallet's request cannot arrive ahead of it.
+        await engine.cards.update(name, card, { pushRequested: true });
         return json({ provisioning_payload }, 200, { "cache-control": "no-store" });
       } catch (error) {
         if (!(error instanceof ApiError)) throw error;
         metrics.failures.inc({ task: "provision" });
-        log.throttled("warn", "Lithic did not provision a card", { task: "provision", error: error.message });
+        log.throttled("warn", "a card was not provisioned", {
+          task: "provision",
+          provider: name,
+          error: error.message,
+        });
         return problemOf(error);
       }
     },
-  }),
-];
+  });
+  return [push];
+}

@@ -54,7 +54,7 @@ export function requestFromJson(
   if (needsAmount && body.amount_minor === undefined) throw new InputError("amount_minor: is required");
   const isRaise = body.transaction !== undefined && body.transaction !== body.id;
   return {
-    provider: providerNamed(body.provider ?? "api"),
+    provider: body.provider ?? "api",
     id: body.id,
     transaction: body.transaction,
     alias: isRaise ? body.id : undefined,
@@ -91,10 +91,14 @@ export const TRAFFIC_ENDPOINTS: Endpoint[] = [
     isTraffic: true,
     async handle({ body, query, arrivedMs }, { engine, config, metrics }) {
       const { currency } = engine.rules.spec;
-      const request = requestFromJson(query.dry_run ? body : { ...body, provider: undefined }, {
-        currency,
-        nowMs: engine.clock(),
-      });
+      const provider = query.dry_run ? providerNamed(body.provider ?? "api", config) : undefined;
+      const request = requestFromJson(
+        { ...body, provider },
+        {
+          currency,
+          nowMs: engine.clock(),
+        },
+      );
       if (query.dry_run) return { ...(await engine.rehearse(request)), dry_run: true };
 
       const { decision, redelivered } = await engine.decide(request, { ...termsOf(config.admin, currency), arrivedMs });

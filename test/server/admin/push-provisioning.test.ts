@@ -12,13 +12,15 @@ rules:
     then: decline
 `;
 
+const ANDROID = { client_device_id: "d1", client_wallet_account_id: "w1" };
+
 describeWith("redis-server")("push provisioning", () => {
   const redis = suiteRedis();
 
   async function start(answer: () => unknown) {
     const api = await providerApi(answer);
     const server = await startLithic(redis.fresh(), { api: { base_url: api.url, key: "api-key-1" } }, RULES);
-    const provision = (body: object = { digital_wallet: "GOOGLE_PAY" }, card = CARD) =>
+    const provision = (body: object = { digital_wallet: "GOOGLE_PAY", ...ANDROID }, card = CARD) =>
       server.admin("POST", `/v1/cards/lithic/${card}/provision`, body);
     const push = async (card_token = CARD) => {
       const request = tokenization({ card_token, tokenization_source: "PUSH_PROVISION" });
@@ -32,8 +34,8 @@ describeWith("redis-server")("push provisioning", () => {
       { digital_wallet: "APPLE_PAY", certificate: "Yw==", nonce: "bg==", nonce_signature: "cw==" },
       { encryptedData: "hush" },
     ],
-    [{ digital_wallet: "GOOGLE_PAY", client_device_id: "d1", client_wallet_account_id: "w1" }, "hush"],
-    [{ digital_wallet: "SAMSUNG_PAY" }, "hush"],
+    [{ digital_wallet: "GOOGLE_PAY", ...ANDROID }, "hush"],
+    [{ digital_wallet: "SAMSUNG_PAY", ...ANDROID }, "hush"],
   ])("a rule tells our own push from another: %j", async (request, provisioning_payload) => {
     const server = await start(() => ({ provisioning_payload }));
     expect(await server.push()).toBe("DECLINE");
@@ -60,6 +62,10 @@ describeWith("redis-server")("push provisioning", () => {
     expect(await detailOf({})).toBe("400 digital_wallet: is required");
     expect(await detailOf({ digital_wallet: "GOOGLE_PAY", nonce: "bg==" })).toContain("400 nonce: does not apply");
     expect(await detailOf({ digital_wallet: "APPLE_PAY", nonce: "bg==" })).toContain("400 certificate: is required");
+    expect(await detailOf({ digital_wallet: "GOOGLE_PAY" })).toBe("400 client_device_id: is required for GOOGLE_PAY");
+    expect(await detailOf({ digital_wallet: "SAMSUNG_PAY", client_device_id: "d1" })).toBe(
+      "400 client_wallet_account_id: is required for SAMSUNG_PAY",
+    );
     expect(await detailOf(undefined, "a%2Fb")).toContain("400 the card's id");
     await server.tollgate.engine.apply({ about: "account", account: ACCOUNT, state: "frozen" });
     expect(await detailOf()).toBe("409 the card's account is frozen");
