@@ -1,6 +1,6 @@
 import { Command } from "commander";
+import { importStateCommand } from "./backup.ts";
 import { importLithicRulesCommand } from "./import-lithic-rules.ts";
-import { importStateCommand } from "./import-state.ts";
 import { importBalancesCommand, importCardsCommand } from "./import-table.ts";
 
 export function importCommand(): Command {

@@ -16,7 +16,7 @@ const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
   test: async () => (await import("./test.ts")).testCommand(),
   backtest: async () => (await import("./backtest.ts")).backtestCommand(),
   import: async () => (await import("./import.ts")).importCommand(),
-  export: async () => (await import("./export.ts")).exportCommand(),
+  export: async () => (await import("./backup.ts")).exportCommand(),
   sync: async () => (await import("./sync.ts")).syncCommand(),
   demo: async () => (await import("./demo.ts")).demoCommand(),
   load: async () => (await import("./load.ts")).loadCommand(),

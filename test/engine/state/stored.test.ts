@@ -3,7 +3,7 @@ import { copyFileSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { ApiRules } from "../../../engine/program/api-rules.ts";
-import { importLines } from "../../../engine/upkeep/backup.ts";
+import { importLines } from "../../../engine/upkeep/restore.ts";
 import { DAY_MS } from "../../../formats/time.ts";
 import { engineWith, eventOf, NOON } from "../../support/engine.ts";
 import { folderWith } from "../../support/files.ts";

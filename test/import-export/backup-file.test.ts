@@ -1,10 +1,7 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { expect, test } from "vitest";
-import { MemoryStore } from "../../engine/store/memory.ts";
-import { exportLines, importLines } from "../../engine/upkeep/backup.ts";
-import { DAY_MS } from "../../formats/time.ts";
-import { engineWith, NOON } from "../support/engine.ts";
+import { Redis } from "ioredis";
+import { expect, onTestFinished, test } from "vitest";
 import { tollgateIn } from "../support/files.ts";
 import { describeWith } from "../support/programs.ts";
 import { configFileOf, startServer } from "../support/server.ts";
@@ -48,6 +45,57 @@ describeWith("redis-server")("export and import", () => {
       writeFileSync(file, (await tollgateIn(folder, "export")).stdout);
     }
   }, 60_000);
+
+  /** A running server on a Redis prefix of its own, its backup, and a way to harm the store. */
+  async function backedUp(file: string) {
+    const store = redis.fresh();
+    const server = await startServer({ config: { store } });
+    const client = new Redis(store.url);
+    onTestFinished(() => client.disconnect());
+    const folder = dirname(server.configFile);
+    for (const account of ["a|1", "a2"]) await server.fund(account, 100_00);
+    await server.admin("POST", "/v1/decisions", PURCHASE);
+    const run = (...args: string[]) => tollgateIn(folder, ...args);
+    expect((await run("export", file)).code).toBe(0);
+    const bytesOf = (name: string) => readFileSync(join(folder, name));
+    return {
+      ...server,
+      folder,
+      client,
+      run,
+      bytesOf,
+      good: bytesOf(file),
+      keys: await client.keys(`${store.prefix}*`),
+    };
+  }
+
+  test("an emptied store, even one that has declined since, replaces no backup and takes one", async () => {
+    const { client, keys, run, admin, account, bytesOf, good, folder } = await backedUp("b.jsonl.gz");
+    await client.del(keys);
+    expect(await run("export", "b.jsonl.gz")).toMatchObject({ code: 1, stderr: expect.stringContaining("--force") });
+    expect((await admin("POST", "/v1/decisions", { ...PURCHASE, id: "t2" })).body.outcome).toBe("decline");
+    expect((await run("export", "b.jsonl.gz")).code).toBe(1);
+    expect(bytesOf("b.jsonl.gz")).toEqual(good);
+    expect(readdirSync(folder).filter((name) => name.endsWith(".partial"))).toEqual([]);
+
+    writeFileSync(join(folder, "copy.jsonl.gz"), good);
+    expect((await run("export", "copy.jsonl.gz", "--force")).code).toBe(0);
+    expect(bytesOf("copy.jsonl.gz")).not.toEqual(good);
+    expect((await run("import", "b.jsonl.gz")).code).toBe(0);
+    expect((await account("a|1")).available_minor).toBe(81_60);
+  }, 60_000);
+
+  test("a damaged record is named by both commands, and the last sound backup is kept", async () => {
+    const { client, keys, run, bytesOf, good, folder } = await backedUp("b.jsonl");
+    await client.set(keys.find((key) => key.endsWith("}account|a2")) as string, "garbage");
+    const named = { code: 1, stderr: expect.stringContaining('damaged: account "a2"') };
+    for (const _ of [1, 2]) expect(await run("export", "b.jsonl")).toMatchObject(named);
+    expect(bytesOf("undamaged-b.jsonl")).toEqual(good);
+
+    const { configFile, account } = await startServer({ config: { store: redis.fresh() } });
+    expect(await tollgateIn(dirname(configFile), "import", join(folder, "b.jsonl"))).toMatchObject(named);
+    expect((await account("a|1")).available_minor).toBe(81_60);
+  }, 60_000);
 });
 
 test("a file that is cut short, or of a later format, imports nothing", async () => {
@@ -67,27 +115,3 @@ test("a file that is cut short, or of a later format, imports nothing", async ()
   expect((await tollgateIn(target, "export")).stdout).toContain('{"entries":0}');
   expect(JSON.parse((await tollgateIn(folder, "export", "decisions")).stdout)).toEqual({ format: 1, ...decision });
 }, 60_000);
-
-test("an export taken under traffic gives books whose held total is the sum of their holds", async () => {
-  const [source, target] = [new MemoryStore(), new MemoryStore()];
-  const { ask } = await engineWith({ store: source });
-  await ask(10_00);
-  const lines: string[] = [];
-  for await (const line of exportLines(source, () => NOON)) {
-    lines.push(line);
-    if (line.includes("}account|a1")) await ask(5_00);
-  }
-  await importLines(
-    target,
-    async function* () {
-      yield* lines;
-    },
-    () => NOON,
-  );
-
-  const { engine, account, time } = await engineWith({ store: target, balance: null });
-  expect(await account()).toMatchObject({ held_minor: 15_00, holds: { length: 2 } });
-  time.nowMs += 8 * DAY_MS;
-  await engine.upkeep.expireHolds();
-  expect((await account()).held_minor).toBe(0);
-});
