@@ -1,3 +1,7 @@
+/**
+ * Alviere asks for no decisions. Its one webhook reports wallet transactions and the states of cards and accounts,
+ * in a strict queue that stops at any event we refuse.
+ */
 import * as v from "valibot";
 import type { State, Update } from "../../engine/model.ts";
 import { type Mapping, read } from "../../formats/schema.ts";

@@ -38,7 +38,7 @@ function eventOf(sample: Sample): [eventType: string, entity: object] {
         parent_transaction_uuid: transaction,
       });
     case "refund":
-      return wallet(id, cardTransaction(sample, "CARD_ISSUED_TERMINAL_CREDIT", "COMPLETED", amountMinor));
+      return wallet(id, cardTransaction(sample, "CARD_ISSUED_CREDIT", "COMPLETED", amountMinor));
     case "load":
       return wallet(id, { transaction_type: "LOAD_FUNDS", status: "COMPLETED", amount: amountMinor });
     case "freeze":
@@ -70,7 +70,7 @@ export const simulator: Simulator<AlviereConfig> = {
     expiry: "the purchase, CANCELED_SYSTEM",
     decline: "the purchase, FAILED",
     reversal: "a REVERSAL whose parent is --transaction",
-    refund: "CARD_ISSUED_TERMINAL_CREDIT, COMPLETED",
+    refund: "CARD_ISSUED_CREDIT, COMPLETED",
     load: "LOAD_FUNDS, COMPLETED",
     freeze: "ISSUED_CARD, FROZEN",
     unfreeze: "ISSUED_CARD, ACTIVE",

@@ -29,13 +29,9 @@ const STAGES: Readonly<Record<string, Stage>> = {
 };
 
 /** What a cardholder does with a card. Its fees, disputes and adjustments are not spending. */
-const CARD_DIRECTIONS = {
-  CARD_ISSUED_DEBIT: "debit",
-  CARD_ISSUED_ATM_DEBIT: "debit",
-  CARD_ISSUED_OTC_DEBIT: "debit",
-  CARD_ISSUED_CREDIT: "credit",
-  CARD_ISSUED_TERMINAL_CREDIT: "credit",
-};
+const CARD_DEBITS = ["CARD_ISSUED_DEBIT", "CARD_ISSUED_ATM_DEBIT", "CARD_ISSUED_OTC_DEBIT"];
+const CASH_LOAD = "CARD_ISSUED_TERMINAL_CREDIT";
+const CARD_TYPES = [...CARD_DEBITS, "CARD_ISSUED_CREDIT", CASH_LOAD];
 
 const optionalId = v.nullish(v.union([v.literal(""), wireId], "expected an id"));
 
@@ -72,6 +68,11 @@ interface Movement {
   settledMs: number | undefined;
 }
 
+/** What a finished transaction stands at. The amount is in the id, so a snapshot that changes it shows as a difference. */
+function closing(postedMinor: number): Step {
+  return { type: "expiry", id: `closed:${postedMinor}`, stated: { postedMinor, pendingMinor: 0 } };
+}
+
 /** A release carries no time, so that no pending snapshot can bring the hold back, however it is dated. */
 function debitSteps(stage: Stage, { amountMinor, updatedMs, settledMs }: Movement): Step[] {
   const release: Step = { type: "reversal", id: "released" };
@@ -81,21 +82,37 @@ function debitSteps(stage: Stage, { amountMinor, updatedMs, settledMs }: Movemen
     case "completed":
       return [
         { type: "clearing", id: "completed", amountMinor, timeMs: settledMs, final: true },
-        { type: "expiry", id: "closed" },
+        closing(0 - amountMinor),
       ];
     case "failed":
-      return [release];
+      return [release, closing(0)];
     case "canceled":
       // Without an amount, a refund is whatever was posted, which is nothing unless it had completed.
-      return [release, { type: "refund", id: "canceled", timeMs: updatedMs }];
+      return [release, { type: "refund", id: "canceled", timeMs: updatedMs, correction: true }, closing(0)];
   }
 }
 
 /** A credit cannot be spent until it completes. */
 function creditSteps(stage: Stage, { amountMinor, updatedMs, settledMs }: Movement): Step[] {
-  if (stage === "canceled") return [{ type: "refund_reversal", id: "canceled", timeMs: updatedMs, credit: true }];
-  if (stage !== "completed") return [];
-  return [{ type: "refund", id: "completed", amountMinor, timeMs: settledMs, credit: true }];
+  switch (stage) {
+    case "pending":
+      return [];
+    case "completed":
+      return [{ type: "refund", id: "completed", amountMinor, timeMs: settledMs, credit: true }, closing(amountMinor)];
+    case "failed":
+      return [closing(0)];
+    case "canceled":
+      return [{ type: "refund_reversal", id: "canceled", timeMs: updatedMs, credit: true }, closing(0)];
+  }
+}
+
+/** Cash that is loaded at a store can be spent as soon as it is authorized, and is taken back if it then fails. */
+function cashLoadSteps(stage: Stage, status: string, movement: Movement): Step[] {
+  if (status !== "PROCESSING_PAYMENT") return creditSteps(stage === "failed" ? "canceled" : stage, movement);
+  // It has the id of the posting that completion would make, so that the two count once.
+  return [
+    { type: "refund", id: "completed", amountMinor: movement.amountMinor, timeMs: movement.updatedMs, credit: true },
+  ];
 }
 
 export function walletTransaction(
@@ -121,16 +138,20 @@ export function walletTransaction(
 
   if (type === "REVERSAL" && parent) {
     if (stage !== "completed") return [];
-    // The parent stays completed. As a single message, a reversal undoes posted money, and never more than there is.
+    // The parent stays completed. `singleMessage` makes the reversal give back posted money, up to what was posted.
     const undoing = { type: "reversal", id: uuid, transaction: parent, singleMessage: true } as const;
     return [{ ...common, ...undoing, card, amountMinor: movement.amountMinor, timeMs: movement.settledMs }];
   }
 
-  const cardDirection = translate(CARD_DIRECTIONS, type);
-  const isCard = cardDirection !== undefined || (type === "REFUND" && card !== undefined && amount > 0);
+  const isCard = CARD_TYPES.includes(type) || (type === "REFUND" && card !== undefined && amount > 0);
   if (!isCard && config.non_card_transactions === "ignore") return [];
   // A reversal need not name the card, and must still find the account that the card is linked to.
   const spending = isCard ? { card, facts: factsOf(fieldsOf(details), type), locatable: true } : {};
-  const isCredit = cardDirection ? cardDirection === "credit" : amount > 0;
-  return (isCredit ? creditSteps : debitSteps)(stage, movement).map((step) => ({ ...common, ...spending, ...step }));
+  // The sign says which way the money went, whatever the type.
+  const isCredit = amount === 0 ? isCard && !CARD_DEBITS.includes(type) : amount > 0;
+  const isLoad = isCredit && type === CASH_LOAD;
+  const steps = isLoad
+    ? cashLoadSteps(stage, snapshot.status, movement)
+    : (isCredit ? creditSteps : debitSteps)(stage, movement);
+  return steps.map((step) => ({ ...common, ...spending, ...step }));
 }

@@ -1,3 +1,7 @@
+/**
+ * Galileo's Auth API sends requests, which we decide, and advices and reversals, which we only book. Every request
+ * already carries Galileo's own verdict, and our answer replaces it. Settlements arrive through `events.ts`.
+ */
 import type { Decision, DecisionRequest } from "../../engine/model.ts";
 import { formatMinor, parseSignedMinor } from "../../formats/money.ts";
 import type { Kind } from "../../rules/vocabulary.ts";
@@ -56,17 +60,20 @@ export function readStatement(message: Fields, config: GalileoConfig, arrivedMs:
   return { updates: [authorized(link, amountMinor ?? amounts.missing("trans_amount"))], reply };
 }
 
-function balanceMinorOf(message: Fields, name: string, currency: string): number | undefined {
+/** A balance is in the account's currency, so it says nothing about a request in any other. */
+function balanceMinorOf(message: Fields, name: string, currency: string, config: GalileoConfig): number | undefined {
+  if (currency !== config.currency) return undefined;
   return ifReadable(() => message.within("amounts").parsed(name, (amount) => parseSignedMinor(amount, currency)));
 }
 
-function approval({ outcome, kind, approved_minor, available_minor, currency }: Decision, message: Fields): Reply {
+function approval(decision: Decision, message: Fields, config: GalileoConfig): Reply {
+  const { outcome, kind, approved_minor, available_minor, currency } = decision;
   const major = (amountMinor: number): number => Number(formatMinor(amountMinor, currency));
   const own = codeOf(message.raw("response_code"));
   if (isPartial(own)) {
-    // Galileo has cut the amount itself, and does not say to what. Only a smaller amount is sure not to raise it.
+    // Galileo has approved a part itself, and does not say how much. We answer only if our part is sure to be smaller.
     const bounds = ["available_funds", "amt_til_limit"].flatMap(
-      (name) => balanceMinorOf(message, name, currency) ?? [],
+      (name) => balanceMinorOf(message, name, currency, config) ?? [],
     );
     const isSmaller = bounds.length > 0 && bounds.every((boundMinor) => approved_minor < boundMinor);
     if (outcome !== "partial" || !isSmaller) return { response_code: null };
@@ -88,7 +95,7 @@ function replyTo(decision: Decision, message: Fields, config: GalileoConfig): Re
     case "decline":
       return { response_code: DECLINE_CODES[decision.reason ?? "do_not_honor"] };
     default:
-      return approval(decision, message);
+      return approval(decision, message, config);
   }
 }
 
@@ -102,7 +109,7 @@ function readQuestion(message: Fields, config: GalileoConfig, arrivedMs: number,
   const canChallenge = kind === "tokenization" && config.tokenization_challenge_code !== undefined;
   const request: DecisionRequest = {
     provider: "galileo",
-    // Never the `auth_id` alone: the same one from another subnetwork would be given this request's answer.
+    // An `auth_id` is unique only within a subnetwork, so alone it could make a new request look like a redelivery.
     id: message.text("id") ?? `${message.text("subnetwork") ?? ""}:${authId}`,
     transaction: transactionOf(prn, authId),
     replaces: isPayment ? predecessorOf(link) : undefined,
@@ -114,7 +121,7 @@ function readQuestion(message: Fields, config: GalileoConfig, arrivedMs: number,
     currency,
     facts,
     partialAllowed: message.flag("partial_supported"),
-    providerAvailableMinor: balanceMinorOf(message, "available_funds", currency),
+    providerAvailableMinor: balanceMinorOf(message, "available_funds", currency, config),
     challengeAs: canChallenge ? undefined : config.on_challenge,
     floor: decline === undefined ? undefined : "decline",
   };

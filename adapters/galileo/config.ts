@@ -17,7 +17,7 @@ export const galileoSchema = withTiming(
     events_secret: v.optional(secrets),
     /** How long after its expiry a token is still taken. */
     clock_skew: v.optional(spanMs, "5s"),
-    /** For messages that name none. */
+    /** The accounts' currency. It is also that of a message that names none. */
     currency: v.optional(currency, "USD"),
     /** Galileo's own declines that our approval may overturn. */
     override_codes: v.optional(oneOrMore(responseCode)),

@@ -9,6 +9,9 @@ import { timeMsOf } from "./time.ts";
 /** The otypes, of authorizations and settlements, that change what an event means. */
 export const OTYPE = { completion: "C", reversal: "R", refund: "Z" } as const;
 
+/** The otype of an adjustment that posts a Mastercard refund. Each kind of activity has its own set of otypes. */
+export const REFUND_ADJUSTMENT = "C";
+
 /** One message of the Events API, under whichever names its client's template gives the fields. */
 export class GalileoEvent extends Fields {
   constructor(
@@ -42,11 +45,12 @@ export class GalileoEvent extends Fields {
 
   /** Without its sign. Completions and reversals may give it in cents, as `amti`. */
   get amountMinor(): number | undefined {
-    const unsigned = (amount: string): string => amount.replace(/^[+-]/, "");
-    return (
-      this.parsed("amount", (amount) => parseMinor(unsigned(amount), this.currency(this.config.currency))) ??
-      this.parsed("amti", (cents) => parseWholeMinor(unsigned(cents)))
-    );
+    return this.unsignedMinor("amount") ?? this.parsed("amti", (cents) => parseWholeMinor(unsigned(cents)));
+  }
+
+  /** A decimal amount in the event's currency, without its sign. */
+  unsignedMinor(name: string): number | undefined {
+    return this.parsed(name, (amount) => parseMinor(unsigned(amount), this.currency(this.config.currency)));
   }
 
   /** Most amounts have none, and then only the type says which way the money goes. */
@@ -73,6 +77,8 @@ export class GalileoEvent extends Fields {
     };
   }
 }
+
+const unsigned = (amount: string): string => amount.replace(/^[+-]/, "");
 
 function parseWholeMinor(digits: string): number {
   if (/^\d{1,12}$/.test(digits)) return Number(digits);

@@ -1,3 +1,4 @@
+/** Galileo's Events API: authenticates and parses a delivery. `updates.ts` says what each event means. */
 import * as v from "valibot";
 import { InputError, maskCardNumbers } from "../../formats/input-error.ts";
 import { isMapping, type Mapping, read } from "../../formats/schema.ts";

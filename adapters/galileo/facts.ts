@@ -1,3 +1,4 @@
+import { currencyCode } from "../../formats/iso.ts";
 import { cleanFacts, type Facts, type RequestFactName } from "../../rules/facts/request-facts.ts";
 import { translate } from "../kit/wire.ts";
 import { Fields, ifReadable } from "./fields.ts";
@@ -50,6 +51,13 @@ function isCardPresent(entryType: string | undefined, isOnline: boolean | undefi
   return entryType === "Manual" ? undefined : translate(ENTRY_MODES, entryType) !== undefined || undefined;
 }
 
+/** Galileo does not say which currency cash back is in. Where the merchant's is not ours, all of it counts as cash. */
+function cashMinorOf(amounts: Fields, isCash: boolean, currency: string): number | undefined {
+  const isForeign = (currencyCode(amounts.text("local_currency")) ?? currency) !== currency;
+  const hasCashBack = Number(amounts.text("cashback_amount")) > 0;
+  return amounts.minor(isCash || (isForeign && hasCashBack) ? "trans_amount" : "cashback_amount", currency);
+}
+
 function rawFactsOf(request: Fields, currency: string): { [Name in RequestFactName]?: unknown } {
   const [merchant, amounts] = [request.within("merchant"), request.within("amounts")];
   const [type, entryType] = [request.text("transaction_type"), request.text("entry_type")];
@@ -59,13 +67,13 @@ function rawFactsOf(request: Fields, currency: string): { [Name in RequestFactNa
   return {
     mcc: request.text("mcc"),
     "merchant.id": merchant.text("merchant_id"),
-    // Names have runs of spaces too, so cutting off the place could hide the word that a rule looks for.
+    // The description ends with the place. It is kept whole, because nothing marks where the name stops.
     "merchant.name": unpadded(merchant.text("merchant_description")),
     "merchant.state": merchant.text("merchant_state"),
     "merchant.postal_code": merchant.text("merchant_postal_code"),
     "merchant.country": merchant.text("merchant_country"),
     "merchant.currency": amounts.text("local_currency"),
-    cash_amount: ifReadable(() => amounts.minor(isCash ? "trans_amount" : "cashback_amount", currency)),
+    cash_amount: ifReadable(() => cashMinorOf(amounts, isCash, currency)),
     international: request.flag("international"),
     network,
     entry_mode: isOnline && entryType === NOT_PRESENT ? "ecommerce" : translate(ENTRY_MODES, entryType, "other"),

@@ -1,6 +1,6 @@
 /**
- * Galileo gives every message about a purchase a new `auth_id`, and names the one before it. Both APIs report the
- * same links, so both build their events here: with the same ids, whichever comes second is a duplicate.
+ * Galileo gives every message about a purchase a new `auth_id`, and names the one before it, so the messages form a
+ * chain. Both APIs report each link of it. Both build their events here, so the second report is seen as a duplicate.
  */
 import type { TransactionEvent } from "../../engine/model.ts";
 import type { Facts } from "../../rules/facts/request-facts.ts";
@@ -61,7 +61,7 @@ export function reversed(link: Link, amountMinor: number | undefined): Transacti
     transaction: transactionOf(prn, originalId),
     alias: transactionOf(prn, authId),
     amountMinor,
-    // A link's total never changes. Without a time, no later-stamped report of that total can undo this release.
+    // With a time, this release would be undone by a report of the original amount that happens to be dated later.
     timeMs: undefined,
   });
 }

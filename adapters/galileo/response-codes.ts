@@ -39,8 +39,8 @@ export const isApproved = (code: string | undefined): code is string => code !==
 export const codeOf = (value: unknown): string | undefined => textOf(value)?.padStart(2, "0");
 
 /**
- * Galileo's decline, unless we may overturn it. A request can fail several checks while `response_code` shows one,
- * so leave to overturn "no funds" must not let a wrong PIN through with it.
+ * Galileo's decline, unless we may overturn it. A request can fail several checks while `response_code` shows only
+ * one, so all are looked at. Otherwise overturning "no funds" could also let a wrong PIN through.
  */
 export function standingDecline(request: Fields, overridable: readonly string[] = []): string | undefined {
   const code = codeOf(request.raw("response_code"));

@@ -21,8 +21,8 @@ export function timeMsOf(timestamp: string | undefined, arrivedMs: number): numb
 }
 
 /**
- * How much of the deadline a request spent on its way. The timestamp is from another clock, so one from the future,
- * or older than the deadline itself, is not believed, and no other takes the budget below its floor.
+ * How much of the deadline a request spent on its way. The timestamp is from Galileo's clock, so it is ignored if it
+ * is in the future or older than the deadline. The request always keeps {@link MIN_BUDGET_MS}.
  */
 export function elapsedMsOf(ageMs: number, deadlineMs: number, budgetMs: number): number {
   return ageMs >= deadlineMs ? 0 : Math.max(0, Math.min(ageMs, budgetMs - MIN_BUDGET_MS));

@@ -2,7 +2,7 @@
 import type { State, Update } from "../../engine/model.ts";
 import { translate } from "../kit/wire.ts";
 import { isStatement, readStatement } from "./authorizations.ts";
-import { type GalileoEvent, OTYPE } from "./event.ts";
+import { type GalileoEvent, OTYPE, REFUND_ADJUSTMENT } from "./event.ts";
 import { Fields } from "./fields.ts";
 import { accountOf, authorized, eventOf, predecessorOf, reversed, transactionOf } from "./link.ts";
 
@@ -25,6 +25,8 @@ const MOVEMENTS: Readonly<Record<string, { idField: string; sign?: string }>> = 
   fee_reversal: { idField: "fee_id", sign: "+" },
 };
 
+const ATM_MCC = "6011";
+
 /** The type `auth` covers approvals and increments (`BAUT`), and completions, stand-ins and reversals (`AAAU`). */
 function authorization(event: GalileoEvent): Update[] {
   const { otype, sign, amountMinor } = event;
@@ -33,13 +35,18 @@ function authorization(event: GalileoEvent): Update[] {
   const isNotice = event.text("msg_id") === "AAAU" || event.text("amti") !== undefined;
   // Address checks and tokenizations have no amount.
   if (amountMinor === undefined) return isNotice ? [] : event.missing("amount");
-  if (link.originalId === undefined) return amountMinor === 0 ? [] : [authorized(link, amountMinor)];
+  if (link.originalId === undefined) {
+    // A notice that gives money back is a reversal that does not name its purchase. It must not be held as a new one.
+    if (isNotice && sign === "+" && !link.isCredit) return [reversed(link, amountMinor)];
+    return amountMinor === 0 ? [] : [authorized(link, amountMinor)];
+  }
   if (!isNotice || otype === OTYPE.completion || (sign === "-" && !link.isCredit)) {
     return [authorized(link, amountMinor)];
   }
-  // A reversal may keep the otype of what it reverses. With no otype or sign it could as well be a completion, and
-  // a wrong guess would shut out the Auth API's report of it, which is never in doubt.
-  return otype === undefined && sign === undefined ? [] : [reversed(link, amountMinor)];
+  // A reversal may keep the otype of what it reverses. With no otype or sign it could also be a completion, except at
+  // an ATM. We do not guess, because the Auth API's clear report of it would then be dropped as a duplicate.
+  const isUnclear = otype === undefined && sign === undefined && link.facts.mcc !== ATM_MCC;
+  return isUnclear ? [] : [reversed(link, amountMinor)];
 }
 
 function settlement(event: GalileoEvent): Update[] {
@@ -48,7 +55,7 @@ function settlement(event: GalileoEvent): Update[] {
   const amountMinor = event.amountMinor ?? event.missing("amount");
   // On ATM networks a withdrawal and its reversal both settle.
   if (link.isCredit || event.otype === OTYPE.reversal || event.sign === "+") {
-    return [eventOf(link, { type: "refund", id, amountMinor })];
+    return [eventOf(link, { type: "refund", id, amountMinor, correction: event.otype === OTYPE.reversal })];
   }
   // After a partial clearing, Galileo keeps the rest of the hold under a new id.
   const rest = event.id("bookkeeping_auth_id");
@@ -65,7 +72,8 @@ function timeout(event: GalileoEvent): Update[] {
   const missed = missedMessage(event);
   if (isStatement(missed)) return readStatement(missed, event.config, event.arrivedMs).updates;
   if (missed.text("auth_type") !== undefined || event.id("auth_id") === undefined) return denial(event);
-  // It may have been a reversal, whose id stands for the purchase's. The amount keeps that approval from being voided.
+  // If the missed message was a reversal, its id leads to the purchase. Giving the amount limits this decline to an
+  // answer for that same amount.
   const link = event.link();
   return [eventOf(link, { type: "decline", id: `timeout:${link.authId}`, amountMinor: event.amountMinor })];
 }
@@ -78,14 +86,26 @@ function missedMessage(event: GalileoEvent): Fields {
   }
 }
 
-/** It names no card, so that no limit counts it. */
+/** A movement is booked without its card, so that no limit counts it. A Mastercard refund is the exception. */
 function movement(event: GalileoEvent): Update[] {
   const kind = translate(MOVEMENTS, event.type);
-  if (!kind || event.config.non_card_transactions === "ignore") return [];
+  const isCardRefund = event.type === "adj" && event.otype === REFUND_ADJUSTMENT;
+  if (!kind || (!isCardRefund && event.config.non_card_transactions === "ignore")) return [];
   const isDebit = (kind.sign ?? event.sign) === "-";
   const link = event.link(`${event.type}:${event.id(kind.idField, "source_id") ?? event.identity}`);
   const amountMinor = event.amountMinor ?? event.missing("amount");
-  return [eventOf(link, { type: isDebit ? "clearing" : "refund", amountMinor, final: true, card: undefined })];
+  const posting = eventOf(link, { type: isDebit ? "clearing" : "refund", amountMinor, final: true });
+  return [
+    isCardRefund ? { ...posting, type: isDebit ? "refund_reversal" : "refund" } : { ...posting, card: undefined },
+  ];
+}
+
+/** A hold that Galileo or the program has put on the account itself, as for a deposit that has yet to clear. */
+function accountHold(event: GalileoEvent): Update[] {
+  const link = { ...event.link(`hold:${event.requiredId("hold_id")}`), card: undefined, originalId: undefined };
+  if (event.type === "expire_hold") return [eventOf(link, { type: "expiry", timeMs: undefined })];
+  const amountMinor = event.unsignedMinor("hold_amount") ?? event.missing("hold_amount");
+  return [eventOf(link, { type: "advice", amountMinor })];
 }
 
 function cardState({ card, timeMs, config }: GalileoEvent, state: State | undefined): Update[] {
@@ -107,6 +127,9 @@ export function updatesOf(event: GalileoEvent): Update[] {
     case "auth_exp":
       // This releases what is left, whatever its amount says. `auth_exp_reversal` only balances Galileo's own rows.
       return [eventOf(event.link(), { type: "expiry", timeMs: undefined })];
+    case "create_hold":
+    case "expire_hold":
+      return accountHold(event);
     case "auth_fallback":
     case "auth_api_timeout":
       return timeout(event);

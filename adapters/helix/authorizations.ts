@@ -1,3 +1,7 @@
+/**
+ * Helix asks about each purchase through its In Auth service. Only part of the format is public, so every value is
+ * read through the mapping in `fields.ts`, which a program can change. Later events arrive through `events.ts`.
+ */
 import type { Decision, Reason } from "../../engine/model.ts";
 import { type DecisionRoute, type Inbound, type Question, Unauthenticated } from "../kit/adapter.ts";
 import { moneyOf } from "../kit/mapping/field.ts";
@@ -40,14 +44,16 @@ function readRequest(payload: unknown, config: HelixConfig): Question {
       facts: facts.read(payload, money),
       timeMs: timeOf(fields.time.find(payload)),
       singleMessage: fields.single_message.flag(payload),
-      providerAvailableMinor: fields.available.balanceMinor(payload, money),
+      // A balance is in the account's currency, so it says nothing about a request in any other.
+      providerAvailableMinor:
+        money.currency === config.currency ? fields.available.balanceMinor(payload, money) : undefined,
       challengeAs: config.on_challenge,
     },
     reply: ({ decision }) => reply(correlationId, decision, config),
   };
 }
 
-/** With neither our listener nor a proxy checking certificates, the signature stands alone and start-up warns. */
+/** If neither our listener nor a proxy checks certificates, only the signature is checked, and start-up warns of it. */
 function isCertified({ clientCertificate, header }: Inbound, { mtls_proxy: proxy }: HelixConfig): boolean {
   if (clientCertificate === "verified") return true;
   if (!proxy) return clientCertificate === "not_asked";

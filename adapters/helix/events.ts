@@ -1,5 +1,5 @@
 /** Helix publishes realtime events on a queue. The program's own relay posts each message here unchanged. */
-import type { State, TransactionEvent, Update } from "../../engine/model.ts";
+import type { CardEvent, State, TransactionEvent, Update } from "../../engine/model.ts";
 import { InputError } from "../../formats/input-error.ts";
 import { isMapping } from "../../formats/schema.ts";
 import { DAY_MS, MINUTE_MS } from "../../formats/time.ts";
@@ -12,18 +12,18 @@ import { accountIn, type EventWord, numberedId, REQUEST, requestOf } from "./fie
 
 export const MAX_ITEMS = 1000;
 
-/** How far from its request an event may be and still be matched by likeness. */
+/** How far from its request an event may be and still be matched by card and amount. */
 const AUTHORIZED_WITHIN_MS = 10 * MINUTE_MS;
 const SETTLED_WITHIN_MS = 7 * DAY_MS;
 
 const CARD_STATES = { freeze: "frozen", unfreeze: "active", close: "closed" } as const satisfies Record<string, State>;
 
-type MoneyWord = Exclude<EventWord, keyof typeof CARD_STATES | "ignore">;
+type MoneyWord = Exclude<EventWord, keyof typeof CARD_STATES | "card_change" | "ignore">;
 type Links = Pick<TransactionEvent, "transaction" | "replaces" | "alias" | "like">;
 
 /**
  * A request has only its correlation id, and a completion only the id of Helix's authorization. The authorization's
- * event has both, so it takes over the request's hold, and whichever arrives first they meet in one transaction.
+ * event has both, so it takes over the request's hold and links the three, in whatever order they arrive.
  */
 function linksOf(type: MoneyWord, item: unknown, amountMinor: number | undefined, config: HelixConfig): Links {
   const { fields } = config.mapping;
@@ -50,6 +50,14 @@ function linksOf(type: MoneyWord, item: unknown, amountMinor: number | undefined
   };
 }
 
+/** Undefined for a change to a card that says nothing about its lock. */
+function lockOf(item: unknown, { mapping: { fields } }: HelixConfig): Pick<CardEvent, "state" | "final"> | undefined {
+  const lock = fields.lock.word(item);
+  if (lock === undefined) return undefined;
+  if (lock === "unfreeze") return { state: "active" };
+  return fields.lock_is_final.flag(item) ? { state: "closed", final: true } : { state: "frozen" };
+}
+
 function readItem(item: unknown, config: HelixConfig): Update[] {
   const { fields, facts } = config.mapping;
   const type = fields.event_type.word(item) as EventWord | undefined;
@@ -60,10 +68,9 @@ function readItem(item: unknown, config: HelixConfig): Update[] {
   const time = fields.event_time.find(item);
   // The time is in UTC by its name, whether or not it says so.
   const timeMs = timeOf(time) ?? (typeof time === "string" ? timeOf(`${time}Z`) : undefined);
-  if (type === "freeze" || type === "unfreeze" || type === "close") {
-    return [
-      { about: "card", provider: "helix", card: card ?? fields.card.missing(), state: CARD_STATES[type], timeMs },
-    ];
+  if (type === "freeze" || type === "unfreeze" || type === "close" || type === "card_change") {
+    const change = type === "card_change" ? lockOf(item, config) : { state: CARD_STATES[type] };
+    return change ? [{ about: "card", provider: "helix", card: card ?? fields.card.missing(), ...change, timeMs }] : [];
   }
 
   const money = moneyOf(item, config);
@@ -93,8 +100,8 @@ function readItem(item: unknown, config: HelixConfig): Update[] {
 function split(payload: unknown): unknown[] {
   const items = [payload].flat().flatMap((message) => {
     if (!isMapping(message)) return [message];
-    const { data, ...envelope } = message;
-    const events = [data].flat(2);
+    const { data, Data, ...envelope } = message;
+    const events = [data ?? Data].flat(2);
     if (events.length > MAX_ITEMS) throw new InputError(`data: a message has at most ${MAX_ITEMS} items`);
     return events.length === 0 ? [envelope] : events.map((event, position) => ({ ...envelope, event, position }));
   });

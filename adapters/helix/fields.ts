@@ -16,9 +16,14 @@ export const EVENT_WORDS = [
   "freeze",
   "unfreeze",
   "close",
+  "card_change",
   "ignore",
 ] as const;
 export type EventWord = (typeof EVENT_WORDS)[number];
+
+/** Helix writes the keys of an event's envelope with a small first letter or a capital. */
+const inEnvelope = (...keys: string[]): string[] =>
+  keys.flatMap((key) => [key, key.charAt(0).toUpperCase() + key.slice(1)]);
 
 const FIELDS = {
   id: { path: ["correlationId"] },
@@ -34,12 +39,12 @@ const FIELDS = {
   available: {},
   direction: { path: ["event.typeCode"], words: DIRECTIONS, values: { CRDRTN: "credit" } },
   single_message: FLAG,
-  event_id: { path: ["userEventId"] },
-  event_time: { path: ["eventTimeUtc"] },
-  event_account: { path: ["accountId"] },
-  // Not `typeCode`: a reversed or declined authorization may well carry the code of an authorization.
+  event_id: { path: inEnvelope("userEventId") },
+  event_time: { path: inEnvelope("eventTimeUtc") },
+  event_account: { path: inEnvelope("accountId") },
+  // `typeCode` is not used here, because a reversed or declined authorization may carry an authorization's code.
   event_type: {
-    path: ["userEventTypeId", "payloadTypeId"],
+    path: inEnvelope("userEventTypeId", "payloadTypeId"),
     words: EVENT_WORDS,
     values: {
       3060240: "advice",
@@ -48,11 +53,19 @@ const FIELDS = {
       3060351: "refund",
       3060481: "refund_reversal",
       3060640: "decline",
-      // A payload type: a withdrawal that had posted is reversed.
+      // These two are payload types: the reversal of a posted withdrawal, and any change to a card.
       502: "refund",
+      1200: "card_change",
     },
   },
-  context: { path: ["contextId"] },
+  lock: {
+    path: ["event.cardLockTypeCode"],
+    words: ["freeze", "unfreeze"],
+    values: { CST: "freeze", SYS: "freeze", UNL: "unfreeze" },
+  },
+  // Helix never unlocks a card that was locked as lost, stolen or used in fraud.
+  lock_is_final: { ...FLAG, path: ["event.cardLockReasonTypeCode"], values: { LST: "true", STL: "true", FRD: "true" } },
+  context: { path: inEnvelope("contextId") },
   transaction: { path: ["event.transactionId"] },
   authorization: { path: ["event.authorizationTransactionId"] },
 };

@@ -69,8 +69,8 @@ function nameResultOf(request: Mapping): AsaReply["name_validation_result"] {
 }
 
 /**
- * Funds that cover the price, though not Lithic's allowance for a tip, are an approval in full. A pump's price is
- * only a token amount, and it needs to be told where to stop.
+ * If the funds cover the price but not Lithic's allowance for a tip, the merchant gets an approval in full. A fuel
+ * pump asks for a nominal price, so it is always told how much it may dispense.
  */
 function partialMinorOf({ outcome, approved_minor, facts }: Decision, priceMinor: number): number | undefined {
   const isShort = approved_minor < priceMinor || facts.mcc === FUEL_PUMP_MCC;

@@ -1,4 +1,7 @@
-/** Auth Stream Access (ASA): reads a request to authorize. */
+/**
+ * Lithic asks about each purchase through Auth Stream Access (ASA), and this file reads those requests. Wallets and
+ * 3-D Secure have routes of their own, and what happens to a purchase afterwards arrives through `events.ts`.
+ */
 import { createHash } from "node:crypto";
 import type { CardAuthorization } from "lithic/resources/card-authorizations";
 import * as v from "valibot";
@@ -26,7 +29,7 @@ const STATUSES: Record<Status, Pick<DecisionRequest, "kind" | "direction" | "sin
 const requestSchema = v.object({
   token: wireId,
   event_token: v.nullish(wireId),
-  // The one closed enum: a status we do not know could move money either way.
+  // An unknown status is refused, because it could move money either way.
   status: v.picklist(Object.keys(STATUSES) as Status[]),
   card: v.object({ token: wireId }),
   amounts: v.nullish(v.object({ cardholder: v.nullish(money), hold: v.nullish(money) })),
@@ -51,7 +54,9 @@ function amountsOf(request: AsaRequest): { priceMinor: number; reserveMinor: num
   // Only `authorization_amount` is sure to include the acquirer's fee.
   const withFeeMinor = Math.abs(statedMinor) + request.acquirer_fee;
   const priceMinor = withFeeMinor === request.authorization_amount ? Math.abs(withFeeMinor) : Math.abs(statedMinor);
-  const holdMinor = singleMessage ? 0 : Math.abs(hold?.amount ?? 0);
+  // A hold may be in the currency that the program settles in, and then it cannot be compared with the price.
+  const isHoldBilled = hold && hold.currency === (cardholder ?? hold).currency;
+  const holdMinor = isHoldBilled && !singleMessage ? Math.abs(hold.amount) : 0;
   return { priceMinor, reserveMinor: Math.max(priceMinor, holdMinor) };
 }
 
@@ -81,12 +86,13 @@ function readRequest(payload: unknown, body: Buffer, settings: AuthorizationSett
       amountMinor: reserveMinor,
       currency: billed?.currency ?? request.cardholder_currency ?? program.currency,
       facts,
+      // This is when the transaction began, so it is the request's own time only for the first request.
       timeMs: timeOf(fields.created),
       // On any other terminal, Lithic turns a partial approval into a decline.
       partialAllowed: isPurchase && fieldsOf(fieldsOf(fields.pos).terminal).partial_approval_capable === true,
       singleMessage,
       challengeAs: canChallenge ? undefined : settings.on_challenge,
-      // Lithic has a number of its own for the cardholder, so ours is welcome and not needed.
+      // Lithic has its own phone number for the cardholder, so a challenge does not need one from us.
       contact: canChallenge ? { needed: 0 } : undefined,
     },
     reply: (answer) => replyTo(fields, priceMinor, answer, settings),

@@ -6,7 +6,7 @@ import { API_ENTRIES, apiKey } from "../kit/api-client.ts";
 import { withTiming } from "../kit/timing.ts";
 import { keyOf } from "./signature.ts";
 
-/** Node decodes any text as base64, at worst to an empty key, with which anyone could sign. */
+/** Node decodes text that is not base64 without complaint, perhaps to an empty key that anyone could sign with. */
 const secret = oneOrMore(
   scalar((written) => {
     if (/^[\w+/-]+={0,2}$/.test(written) && keyOf(written).length > 0) return written;
@@ -27,7 +27,7 @@ const challenging = {
   on_challenge: v.optional(choice("value", ["decline", "approve"]), "decline"),
 };
 
-/** The last is none of Lithic's own results. It declines on any such word, and records `CUSTOM_ASA_RESULT`. */
+/** `DECLINED` is not in Lithic's list. Lithic declines on any unknown word, and records `CUSTOM_ASA_RESULT`. */
 const GENERIC_DECLINES = [
   "UNAUTHORIZED_MERCHANT",
   "INSUFFICIENT_FUNDS",

@@ -1,3 +1,4 @@
+/** Lithic's event subscription, which reports transactions, card states and the outcome of tokenizations. */
 import * as v from "valibot";
 import type { State, Update } from "../../engine/model.ts";
 import { type Mapping, read } from "../../formats/schema.ts";
@@ -17,8 +18,8 @@ const cardSchema = v.object({ card_token: wireId, state: v.string() });
 function cardUpdated(event: Mapping): Update[] {
   const { card_token: card, state: given } = read(cardSchema, event);
   const state = translate(CARD_STATES, given);
-  // The event has no time, and `webhook-timestamp` is that of the attempt, so the order of arrival has to do.
-  return state ? [{ about: "card", provider: "lithic", card, state }] : [];
+  // The event has no time, so the last to arrive wins. Lithic never reopens a closed card, so a closure always stands.
+  return state ? [{ about: "card", provider: "lithic", card, state, final: state === "closed" }] : [];
 }
 
 function tokenAdded(event: Mapping, timeMs: number | undefined): Update[] {
@@ -26,7 +27,7 @@ function tokenAdded(event: Mapping, timeMs: number | undefined): Update[] {
   return [{ about: "card", provider: "lithic", card, tokenAdded: true, timeMs }];
 }
 
-/** Gives back what our approval, if we gave one, counted towards a limit on tokens. */
+/** A token that Lithic refused stops counting towards a limit, even if we approved it. */
 function tokenRefused(event: Mapping): Update[] {
   const { tokenization_token, card_token: card } = read(tokenizationSchema, event);
   const transaction = TOKENIZATION + tokenization_token;

@@ -10,7 +10,7 @@ export const PATHS = {
   events: "/lithic/events",
 } as const;
 
-/** A card transaction goes by its bare token. These keep the other two kinds apart from it, and from each other. */
+/** A card transaction's id is its token. Other requests get a prefix, so that equal tokens cannot collide. */
 export const TOKENIZATION = "tokenization:";
 export const THREE_DS = "3ds:";
 

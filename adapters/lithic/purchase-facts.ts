@@ -42,7 +42,7 @@ const LIABILITY_SHIFTS = { "3DS_AUTHENTICATED": "three_ds", TOKEN_AUTHENTICATED:
 const INITIATORS = { CARDHOLDER: "cardholder", MERCHANT: "merchant" };
 const PRESENCE = { PRESENT: true, NOT_PRESENT: false };
 
-/** As long as Lithic's own rules waive a challenge that was passed. */
+/** Lithic's own rules also trust a passed challenge for this long. */
 const CHALLENGE_GOOD_FOR_MS = DAY_MS;
 
 export const walletOf = (name: unknown): string | undefined => translate(WALLETS, name, "other");
@@ -53,13 +53,13 @@ export function isAbroad(merchantCountry: unknown, homeCountry: string): boolean
   return code === undefined ? undefined : code !== homeCountry;
 }
 
-/** Whether any pair's first is its second. Unknown if Lithic gave a value for none of them. */
+/** Whether any of these fields has its wanted value. The answer is unknown if Lithic filled in none of them. */
 function isAnyOf(...pairs: [given: unknown, wanted: string][]): boolean | undefined {
   const known = pairs.filter(([given]) => typeof given === "string" && given !== "UNKNOWN" && given !== "UNSPECIFIED");
   return known.length === 0 ? undefined : known.some(([given, wanted]) => given === wanted);
 }
 
-/** `latest_challenge` is the latest however old, and one passed last month vouches for nothing today. */
+/** `latest_challenge` may be months old, so it counts only if it was passed recently. */
 function isChallengePassed({ latest_challenge, created }: Mapping): boolean {
   const challenge = fieldsOf(latest_challenge);
   if (challenge.status !== "COMPLETED") return false;

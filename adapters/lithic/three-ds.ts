@@ -3,20 +3,24 @@ import type { ThreeDSAuthentication } from "lithic/resources/three-ds/three-ds";
 import * as v from "valibot";
 import type { Answer, DecisionRequest } from "../../engine/model.ts";
 import { currencyExponent } from "../../formats/iso.ts";
+import { MAX_AMOUNT_MINOR } from "../../formats/money.ts";
 import { currency, integer, type Mapping, read } from "../../formats/schema.ts";
 import { cleanFacts, type RequestFactName } from "../../rules/facts/request-facts.ts";
 import type { DecisionRoute, Question } from "../kit/adapter.ts";
-import { fieldsOf, timeOf, translate, unsignedMinor, wireId } from "../kit/wire.ts";
+import { fieldsOf, timeOf, translate, wireId } from "../kit/wire.ts";
 import type { Program, ThreeDsSettings } from "./config.ts";
 import { NO_DECISION, PATHS, THREE_DS } from "./fields.ts";
 import { avsResultOf, isAbroad, type RawFacts } from "./purchase-facts.ts";
 import { verifier } from "./signature.ts";
 
+/** Lithic allows a fraction of a minor unit here, as in an estimate made from an exchange rate. It rounds up. */
+const roundedMinor = v.pipe(v.number(), v.minValue(0), v.maxValue(MAX_AMOUNT_MINOR), v.transform(Math.ceil));
+
 const paymentSchema = v.object({
-  amount: unsignedMinor,
+  amount: roundedMinor,
   currency,
   currency_exponent: v.nullish(integer(0, 9)),
-  cardholder_amount: v.fallback(v.optional(unsignedMinor), undefined),
+  cardholder_amount: v.fallback(v.optional(roundedMinor), undefined),
 });
 const requestSchema = v.object({ token: wireId, card_token: wireId, transaction: v.nullish(paymentSchema) });
 

@@ -1,7 +1,7 @@
 /** Tokenization decisioning: whether a card may be added to a digital wallet. */
 import type { DigitalWalletTokenizationApprovalRequestWebhookEvent as TokenizationRequest } from "lithic/resources/webhooks";
 import * as v from "valibot";
-import type { Answer, DecisionRequest } from "../../engine/model.ts";
+import type { Contact, DecisionRequest, Outcome } from "../../engine/model.ts";
 import { type Mapping, read } from "../../formats/schema.ts";
 import { cleanFacts, type RequestFactName } from "../../rules/facts/request-facts.ts";
 import type { DecisionRoute, Question } from "../kit/adapter.ts";
@@ -71,13 +71,14 @@ function strictestOf(...advice: (string | undefined)[]): DecisionRequest["floor"
   return (["decline", "challenge"] as const).find((floor) => advice.includes(floor));
 }
 
-function reply({ decision, contact }: Answer): unknown {
-  if (decision.outcome === "abstain") return NO_DECISION;
+/** Lithic requires all four fields whatever the decision, so a contact detail that we lack is sent as empty text. */
+function replyOf(outcome: Outcome, { phone = "", email = "", app = "" }: Contact = {}): unknown {
+  if (outcome === "abstain") return NO_DECISION;
   return {
-    tokenization_decision: translate(DECISIONS, decision.outcome, "DECLINE"),
-    phone_number: contact?.phone,
-    email: contact?.email,
-    mobile_application_name: contact?.app,
+    tokenization_decision: translate(DECISIONS, outcome, "DECLINE"),
+    phone_number: phone,
+    email,
+    mobile_application_name: app,
   };
 }
 
@@ -99,7 +100,7 @@ function readRequest(payload: unknown, settings: TokenizationSettings, program: 
       floor: strictestOf(facts["wallet.recommendation"], translate(ISSUER_DECISIONS, fields.issuer_decision)),
       contact: { needed: CONTACT_METHODS_NEEDED, defaults: { app: settings.app_name } },
     },
-    reply,
+    reply: ({ decision, contact }) => replyOf(decision.outcome, contact),
   };
 }
 
@@ -110,6 +111,6 @@ export function tokenizations(settings: TokenizationSettings, program: Program):
     timing: settings,
     authenticate: verifier(settings.secret),
     read: (payload) => readRequest(payload, settings, program),
-    refuse: () => ({ tokenization_decision: "DECLINE" }),
+    refuse: () => replyOf("decline", { app: settings.app_name }),
   };
 }

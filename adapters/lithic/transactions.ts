@@ -1,11 +1,12 @@
 /**
  * Turns one of Lithic's transaction objects into engine events. Each copy carries the whole history, so every entry
- * is keyed by its own token, and a copy that is late or repeated adds nothing.
+ * is keyed by its own token, and a copy that is late or repeated adds nothing. The copy's totals come last, and
+ * correct the books wherever its entries do not add up to them.
  */
 import type { Transaction } from "lithic/resources/transactions/transactions";
 import * as v from "valibot";
 import { MAX_ENTRIES_PER_TRANSACTION } from "../../engine/books/books.ts";
-import type { TransactionEvent } from "../../engine/model.ts";
+import type { StatedTotals, TransactionEvent } from "../../engine/model.ts";
 import { InputError } from "../../formats/input-error.ts";
 import { read } from "../../formats/schema.ts";
 import type { Direction } from "../../rules/vocabulary.ts";
@@ -50,8 +51,8 @@ const transactionSchema = v.object({
 
 type Entry = v.InferOutput<typeof entrySchema>;
 type Snapshot = v.InferOutput<typeof transactionSchema>;
-type Change = Pick<TransactionEvent, "type" | "amountMinor" | "singleMessage">;
-type Report = Change & Pick<TransactionEvent, "id" | "timeMs" | "currency">;
+type Change = Pick<TransactionEvent, "type" | "amountMinor" | "singleMessage" | "correction">;
+type Report = Change & Pick<TransactionEvent, "id" | "timeMs" | "currency" | "stated">;
 
 interface Meaning {
   /** `financial` is a request that moves money at once. `posting` moves it without asking. */
@@ -97,7 +98,7 @@ function directionOf(entry: Entry): Direction | undefined {
   );
 }
 
-/** `result` is on its way out, in favour of `detailed_results`. */
+/** Lithic is replacing `result` with `detailed_results`, so either may be missing. */
 function isApproved({ result, detailed_results }: Entry): boolean {
   if (result != null) return result === "APPROVED";
   if (detailed_results?.length) return detailed_results.includes("APPROVED");
@@ -108,18 +109,20 @@ function isApproved({ result, detailed_results }: Entry): boolean {
 function amountMinorOf(entry: Entry): number {
   const { cardholder, settlement } = entry.amounts ?? {};
   const isSettled = meaningOf(entry).role === "posting" && settlement?.currency === cardholder?.currency;
-  const amountMinor = (isSettled ? settlement : cardholder)?.amount ?? entry.amount;
+  const amountMinor = (isSettled ? settlement : (cardholder ?? settlement))?.amount ?? entry.amount;
   if (amountMinor == null) throw new InputError("events: each needs amounts.cardholder or amount");
   return Math.abs(amountMinor);
 }
 
 function postingOf(entry: Entry, isCredit: boolean): Change {
   const amountMinor = amountMinorOf(entry);
-  if ((directionOf(entry) ?? (isCredit ? "credit" : "debit")) === "credit") return { type: "refund", amountMinor };
+  if ((directionOf(entry) ?? (isCredit ? "credit" : "debit")) === "credit") {
+    return { type: "refund", amountMinor, correction: !isCredit && entry.type === "CORRECTION_CREDIT" };
+  }
   return { type: isCredit || entry.type === "RETURN_REVERSAL" ? "refund_reversal" : "clearing", amountMinor };
 }
 
-/** @param raisedMinor what a request's amount adds to */
+/** @param raisedMinor what was already authorized, if a second request carries only the increase. Otherwise 0 */
 function changeOf(entry: Entry, { isCredit, isSingle }: Nature, raisedMinor: number): Change | undefined {
   const { role } = meaningOf(entry);
   if (role === "none") return undefined;
@@ -159,7 +162,8 @@ function natureOf({ amounts, amount }: Snapshot, first: Entry | undefined): Natu
   };
 }
 
-function reportsOf(entries: readonly Entry[], nature: Nature, program: Program): Report[] {
+/** @param settledIn the currency of an entry that has only the older `amount` */
+function reportsOf(entries: readonly Entry[], nature: Nature, program: Program, settledIn: string): Report[] {
   let authorizedMinor = 0;
   return entries.flatMap((entry) => {
     const change = changeOf(entry, nature, program.amount_change === "increase" ? authorizedMinor : 0);
@@ -167,9 +171,14 @@ function reportsOf(entries: readonly Entry[], nature: Nature, program: Program):
     const { type, amountMinor = authorizedMinor } = change;
     if (type === "advice") authorizedMinor = amountMinor;
     if (type === "reversal" || type === "expiry") authorizedMinor = Math.max(0, authorizedMinor - amountMinor);
-    const currency = entry.amounts?.cardholder?.currency;
-    return { ...change, id: entry.token, timeMs: entry.created, ...(currency && { currency }) };
+    const currency = (entry.amounts?.cardholder ?? entry.amounts?.settlement)?.currency ?? settledIn;
+    return { ...change, id: entry.token, timeMs: entry.created, currency };
   });
+}
+
+/** The older amount fields name no currency. They are in the one that the program settles in. */
+function settlementCurrencyOf({ amounts }: Snapshot, billedIn: string): string {
+  return (amounts?.settlement ?? amounts?.hold)?.currency ?? billedIn;
 }
 
 /** Undefined when the object does not say, or says so in another currency. Its entries then stand alone. */
@@ -178,32 +187,65 @@ function pendingMinorOf(snapshot: Snapshot, currency: string): number | undefine
   if (RELEASED.includes(status) || amounts?.hold?.amount === 0) return 0;
   if (amounts?.hold) return amounts.hold.currency === currency ? Math.abs(amounts.hold.amount) : undefined;
   if (SETTLED.includes(status)) return 0;
+  if (settlementCurrencyOf(snapshot, currency) !== currency) return undefined;
   // The older `amount` is what is authorized until some of it settles, and what has settled from then on.
   const authorizedMinor = settled_amount ? authorization_amount : amount;
   return authorizedMinor == null ? undefined : Math.max(0, Math.abs(authorizedMinor) - Math.abs(settled_amount ?? 0));
 }
 
-function settledMinorOf({ amounts, settled_amount }: Snapshot): number {
-  return Math.abs(amounts?.settlement?.amount ?? settled_amount ?? 0);
+/** What has settled so far, as a change to the balance. The older field has the opposite sign. */
+function settledMinorOf({ amounts, settled_amount }: Snapshot): number | undefined {
+  return amounts?.settlement?.amount ?? (settled_amount == null ? undefined : 0 - settled_amount);
+}
+
+/** Lithic's total overrules the entries, unless it may not mean what it seems to. Then it is only compared. */
+function statedOf(
+  snapshot: Snapshot,
+  booked: readonly Report[],
+  nature: Nature,
+  currency: string,
+): StatedTotals | undefined {
+  const postedMinor = settledMinorOf(snapshot);
+  if (postedMinor === undefined) return undefined;
+  if (postedMinor !== 0 && settlementCurrencyOf(snapshot, currency) !== currency) {
+    // The total in the billing currency is then only Lithic's estimate.
+    const estimate = snapshot.amounts?.cardholder;
+    return estimate ? { postedMinor: estimate.amount } : undefined;
+  }
+  // A single message is posted when it is approved, even if Lithic has yet to settle it.
+  if (nature.isSingle && snapshot.status === "PENDING") return undefined;
+  // A purchase that ends as a credit with nothing refunded, or the reverse, is more likely a mistaken sign.
+  const hasWrongSign = (nature.isCredit ? postedMinor < 0 : postedMinor > 0) && !isPaidBack(booked, nature);
+  return { postedMinor, isBinding: !hasWrongSign };
+}
+
+/** Whether any entry moves money against the direction of the transaction. */
+function isPaidBack(booked: readonly Report[], { isCredit }: Nature): boolean {
+  return booked.some(({ type }) => type === (isCredit ? "refund_reversal" : "refund"));
 }
 
 /** What the object's own status and totals say, as of its last change. */
-function summaryOf(snapshot: Snapshot, entries: readonly Entry[], { isSingle }: Nature, currency: string): Report[] {
+function summaryOf(snapshot: Snapshot, booked: readonly Report[], nature: Nature, currency: string): Report[] {
   const { status, created, updated } = snapshot;
+  const entries = snapshot.events ?? [];
   const times = [created, updated, ...entries.map((entry) => entry.created)].filter((ms) => ms !== undefined);
   const timeMs = times.length > 0 ? Math.max(...times) : undefined;
   const reports: Report[] = [];
   if (status === "DECLINED") reports.push({ type: "decline", id: "declined", timeMs });
-  // A single message has no hold for a snapshot to release. It was posted, and has to be taken back.
-  if (isSingle && RELEASED.includes(status) && settledMinorOf(snapshot) === 0) {
+  // A single message was posted and has no hold to release. Voiding it takes the posting back, unless an entry has.
+  if (nature.isSingle && RELEASED.includes(status) && !settledMinorOf(snapshot) && !isPaidBack(booked, nature)) {
     reports.push({ type: "reversal", id: "voided", timeMs });
   }
   const pendingMinor = pendingMinorOf(snapshot, currency);
   if (pendingMinor === undefined) return reports;
-  // Times may be in whole seconds, and ties go by id: the longer history is the later, then the one that has ended.
+  // Copies may share a time, and the engine then orders them by id. So the id makes a longer history the later
+  // copy, and after that a copy with nothing pending.
   const order = `${String(entries.length).padStart(3, "0")}:${pendingMinor === 0 ? 1 : 0}`;
-  const id = `snapshot:${order}:${pendingMinor}:${timeMs ?? 0}`;
-  return [...reports, { type: "snapshot", id, amountMinor: pendingMinor, timeMs }];
+  const totals = statedOf(snapshot, booked, nature, currency);
+  // A total without a time cannot be placed among the entries, so it is only compared.
+  const stated = totals && timeMs === undefined ? { postedMinor: totals.postedMinor } : totals;
+  const id = `snapshot:${order}:${pendingMinor}:${timeMs ?? 0}:${Math.abs(stated?.postedMinor ?? 0)}`;
+  return [...reports, { type: "snapshot", id, amountMinor: pendingMinor, timeMs, stated }];
 }
 
 /**
@@ -218,7 +260,7 @@ export function readTransaction(object: unknown, program: Program): TransactionE
   const card = snapshot.card_token ?? snapshot.card?.token;
   if (card === undefined) throw new InputError("card_token: is required");
   const entries = (snapshot.events ?? []).toSorted((a, b) => (a.created ?? 0) - (b.created ?? 0));
-  if (entries.length === 0 && settledMinorOf(snapshot) > 0) {
+  if (entries.length === 0 && settledMinorOf(snapshot)) {
     throw new InputError("events: is required once money has settled, so that each posting is booked only once");
   }
   if (entries.length > 0 && entries.every(({ type }) => type === "BALANCE_INQUIRY")) return [];
@@ -227,7 +269,8 @@ export function readTransaction(object: unknown, program: Program): TransactionE
   const currency = (snapshot.amounts ?? entries[0]?.amounts)?.cardholder?.currency ?? program.currency;
   const facts = purchaseFactsOf(fieldsOf(object), program.country);
   const subject = { about: "transaction", provider: "lithic", transaction: snapshot.token, card, facts } as const;
-  return [...reportsOf(entries, nature, program), ...summaryOf(snapshot, entries, nature, currency)].map((report) => ({
+  const booked = reportsOf(entries, nature, program, settlementCurrencyOf(snapshot, currency));
+  return [...booked, ...summaryOf(snapshot, booked, nature, currency)].map((report) => ({
     ...subject,
     currency,
     credit: nature.isCredit,

@@ -1,3 +1,7 @@
+/**
+ * Mansar asks about each use of a card and waits two seconds for the answer. A purchase then goes by three ids: its
+ * request's, its authorization's and its transaction's. `events.ts` joins them up.
+ */
 import * as v from "valibot";
 import { type Decision, isApproval, type Reason } from "../../engine/model.ts";
 import { InputError } from "../../formats/input-error.ts";
@@ -48,7 +52,7 @@ function reply(decision: Decision, requestId: string): unknown {
   const attributes = {
     amount: decision.outcome === "partial" ? decision.approved_minor : undefined,
     fundingAccount: decision.funding_account?.replace(/^mansar:/, ""),
-    // No event carries both the request's id and the authorization's, but these come back on the authorization.
+    // Mansar copies these tags onto the authorization, which is how its events are linked to this request.
     tags: { decisionId: decision.id, requestId },
   };
   return { data: { type: "approveAuthorizationRequest", attributes } };
@@ -73,6 +77,8 @@ function readRequest(payload: unknown, config: MansarConfig): Question {
       provider: "mansar",
       // A changed amount starts the flow again. Two increases may be equal, and then only their times differ.
       id: isIncrease ? `${id}:${amount}:${timeMs}` : `${id}:${amount}`,
+      // A total can return to an earlier value, as in 200, 1, 200.
+      idMayRecur: !isIncrease,
       transaction: REQUEST + id,
       amountIs: config.amount_change,
       kind: "authorization",

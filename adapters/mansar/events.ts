@@ -1,3 +1,4 @@
+/** Mansar's webhook, which reports what became of each request, and the states of cards and accounts. */
 import * as v from "valibot";
 import type { HoldMatch, State, TransactionEvent, Update } from "../../engine/model.ts";
 import { InputError } from "../../formats/input-error.ts";
@@ -11,6 +12,7 @@ import {
   accountOf,
   directionOf,
   factsOf,
+  isSpecific,
   link,
   REQUEST,
   TRANSACTION,
@@ -21,7 +23,7 @@ import { verifier } from "./signature.ts";
 /** Mansar sends at most 64. */
 export const MAX_BATCH = 1000;
 
-/** How far apart a request and its authorization, or its settlement, may be and still be matched by likeness. */
+/** How far apart a request and its authorization, or its settlement, may be and still be matched by card and amount. */
 export const AUTHORIZED_WITHIN_MS = 10 * MINUTE_MS;
 export const SETTLED_WITHIN_MS = 7 * DAY_MS;
 
@@ -46,6 +48,8 @@ const ACCOUNT_EVENTS: Readonly<Record<string, State>> = {
 class MansarEvent {
   readonly type: string;
   readonly attributes: Mapping;
+  /** The kind of transaction or request that it is about, such as `atmTransaction`, if anything says. */
+  readonly kind: string | undefined;
   readonly #id: unknown;
   readonly #relationships: Mapping;
 
@@ -60,6 +64,9 @@ class MansarEvent {
     this.type = read(v.object({ type: v.string() }), event).type;
     this.attributes = { ...fieldsOf(resource.attributes), ...fieldsOf(attributes) };
     this.#relationships = { ...fieldsOf(resource.relationships), ...fieldsOf(relationships) };
+    const typeOf = (name: string): unknown => fieldsOf(fieldsOf(this.#relationships[name]).data).type;
+    const ownType = this.#relationships.transaction ? resource.type : undefined;
+    this.kind = [ownType, typeOf("transaction"), typeOf("authorizationRequest")].find(isSpecific);
   }
 
   get timeMs(): number | undefined {
@@ -87,7 +94,6 @@ class MansarEvent {
 
   about(transaction: string, details: Pick<TransactionEvent, "type"> & Partial<TransactionEvent>): TransactionEvent[] {
     const account = this.linked("account");
-    const resource = this.linked("transaction") ?? this.linked("authorizationRequest");
     const common = {
       about: "transaction",
       provider: "mansar",
@@ -97,7 +103,7 @@ class MansarEvent {
       account: account && accountOf(account.id),
       currency: this.config.currency,
       timeMs: this.timeMs,
-      facts: factsOf(this.attributes, resource?.type),
+      facts: factsOf(this.attributes, this.kind),
     } as const;
     const amountMinor = details.like?.role === "predecessor" ? details.like.amountsMinor[0] : undefined;
     const isUnlinked = amountMinor !== undefined && details.replaces === undefined;
@@ -121,13 +127,15 @@ function requestLike(amountsMinor: number[], withinMs: number, again?: boolean):
 }
 
 function approved(event: MansarEvent): Update[] {
-  // The amount may then be only an increase, which cannot restate a total. The authorization's own events do that.
+  // Under this setting the amount may be only an increase. The authorization's own events give the total.
   if (event.config.amount_change === "increase") return [];
   const amountMinor = event.amount(event.attributes.approvedAmount == null ? "amount" : "approvedAmount");
   return event.about(REQUEST + event.required("authorizationRequest").id, {
     type: "advice",
     amountMinor,
     credit: directionOf(event.attributes) === "credit",
+    // Its settlement may name only the request, and must still reach the account that the card is linked to.
+    locatable: true,
     like: { idPrefix: AUTHORIZATION, amountsMinor: [amountMinor], withinMs: AUTHORIZED_WITHIN_MS, role: "successor" },
   });
 }
@@ -145,22 +153,38 @@ function amountChanged(event: MansarEvent): Update[] {
   return event.aboutAuthorization({ type: "advice", amountMinor }, like);
 }
 
+/** A fee can inherit our tags from its purchase, so the tags count only when the transaction's kind is unknown. */
+function isCardTransaction(event: MansarEvent): boolean {
+  if (event.linked("authorization") || event.linked("card")) return true;
+  return event.kind === undefined ? event.request !== undefined : /^(purchase|atm|card)/.test(event.kind);
+}
+
 function settled(event: MansarEvent): Update[] {
-  const own = event.required("transaction");
-  const authorization = event.linked("authorization");
-  const isCard = authorization || event.linked("card") || /^(purchase|atm|card)/.test(String(own.type));
+  const own = TRANSACTION + event.required("transaction").id;
+  const isCard = isCardTransaction(event);
   if (!isCard && event.config.non_card_transactions === "ignore") return [];
 
   const amountMinor = event.amount("amount");
-  if (directionOf(event.attributes) === "credit")
-    return event.about(TRANSACTION + own.id, { type: "refund", amountMinor });
-  return event.about(authorization ? AUTHORIZATION + authorization.id : TRANSACTION + own.id, {
+  const isCredit = directionOf(event.attributes) === "credit";
+  if (event.kind === "cardReversalTransaction") {
+    // It names no card, so the card is found through the transaction that it reverses.
+    const related = event.linked("relatedTransaction");
+    const replaces = related && TRANSACTION + related.id;
+    return event.about(own, { type: isCredit ? "refund" : "refund_reversal", amountMinor, replaces });
+  }
+  if (isCredit) return event.about(own, { type: "refund", amountMinor, locatable: true });
+
+  const authorization = event.linked("authorization");
+  const clearing = event.about(authorization ? AUTHORIZATION + authorization.id : own, {
     type: "clearing",
     amountMinor,
     final: true,
     replaces: isCard ? event.request : undefined,
     like: isCard ? requestLike([amountMinor], SETTLED_WITHIN_MS) : undefined,
+    locatable: !authorization,
   });
+  // The second event moves nothing. It records the card under the transaction's own id, for a later reversal to find.
+  return authorization ? [...clearing, ...event.about(own, { type: "expiry", locatable: true })] : clearing;
 }
 
 function cardState(event: MansarEvent, state: State | undefined): Update[] {

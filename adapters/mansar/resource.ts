@@ -67,7 +67,12 @@ function rawFactsOf(attributes: Mapping, isAtm: boolean | undefined): { [Name in
 
 export const FACT_NAMES = Object.keys(rawFactsOf({}, false)) as RequestFactName[];
 
+/** A relationship may give a plain type, such as `transaction`, that does not say what kind of card use it was. */
+export function isSpecific(type: unknown): type is string {
+  return typeof type === "string" && type !== "transaction" && type !== "authorizationRequest";
+}
+
 /** @param type the resource's type, such as `atmAuthorizationRequest` or `atmTransaction`, where it is known */
 export function factsOf(attributes: Mapping, type: unknown): Facts {
-  return cleanFacts(rawFactsOf(attributes, typeof type === "string" ? type.startsWith("atm") : undefined));
+  return cleanFacts(rawFactsOf(attributes, isSpecific(type) ? type.startsWith("atm") : undefined));
 }

@@ -6,6 +6,7 @@ import { simulator } from "../../../adapters/alviere/simulator.ts";
 import { describeWith } from "../../support/programs.ts";
 import { startServer } from "../../support/server.ts";
 import { suiteRedis, testRedis } from "../../support/stores.ts";
+import { forRun, ordersOf } from "../orders.ts";
 
 const SECRET = "alviere-secret";
 const PATH = "/alviere/events";
@@ -48,8 +49,9 @@ test("minifying drops only the whitespace outside strings", () => {
 describeWith("redis-server")("Alviere", () => {
   const redis = suiteRedis();
 
-  async function start(settings: object = {}, store: object = redis.fresh()) {
-    const server = await startServer({ config: { store, providers: { alviere: { secret: SECRET, ...settings } } } });
+  async function start(settings: object = {}, store: object = redis.fresh(), rules?: string) {
+    const providers = { alviere: { secret: SECRET, ...settings } };
+    const server = await startServer({ rules, config: { store, providers } });
     await server.fund("alviere:a1", 200_00);
     return {
       ...server,
@@ -89,8 +91,7 @@ describeWith("redis-server")("Alviere", () => {
 
   test("a purchase is held, raised, cleared, partly reversed and refunded", async () => {
     const { tell, books } = await start();
-    const refund = (status: string) =>
-      wallet("t3", "CARD_ISSUED_TERMINAL_CREDIT", status, 5_00, { type_details: CARD });
+    const refund = (status: string) => wallet("t3", "CARD_ISSUED_CREDIT", status, 5_00, { type_details: CARD });
     const story: [object, number[]][] = [
       [purchase("t1", "PROCESSING_PAYMENT", -40_00), [40_00, 200_00, 40_00]],
       [purchase("t1", "PROCESSING_PAYMENT", -50_00), [50_00, 200_00, 50_00]],
@@ -129,6 +130,48 @@ describeWith("redis-server")("Alviere", () => {
         await fund(`alviere:a1-${run}`, 200_00);
         await tell(...JSON.parse(JSON.stringify(order).replace(/"([act]\d)"/g, `"$1-${run}"`)));
         expect(await books(`alviere:a1-${run}`), `order ${run}`).toEqual([3_00, 160_00, 43_00]);
+      }),
+    );
+  });
+
+  const onCard = (type: string, status: string, amount: number) =>
+    wallet("t1-#", type, status, amount, {
+      account_uuid: "a-#",
+      type_details: { issued_card_details: { issued_card_uuid: "c-#" } },
+    });
+  const spent = (status: string) => onCard("CARD_ISSUED_DEBIT", status, -60_00);
+  const loaded = (status: string) => onCard("CARD_ISSUED_TERMINAL_CREDIT", status, 60_00);
+  const undone = (amount: number, status = "COMPLETED") =>
+    wallet("t2-#", "REVERSAL", status, amount, { account_uuid: "a-#", parent_transaction_uuid: "t1-#" });
+  const AUTHORIZED = "PROCESSING_PAYMENT";
+
+  test.each([
+    ["cash that is not yet authorized", [loaded("CREATED")], [0, 200_00, 0]],
+    ["cash that is authorized", [loaded("CREATED"), loaded(AUTHORIZED)], [0, 260_00, 0]],
+    ["cash that completes", [loaded(AUTHORIZED), loaded("COMPLETED")], [0, 260_00, 0]],
+    ["cash that fails", [loaded(AUTHORIZED), loaded("FAILED")], [0, 200_00, 0]],
+    [
+      "cash that is canceled",
+      [loaded(AUTHORIZED), loaded("CANCELED_SYSTEM"), undone(-60_00, "CANCELED_SYSTEM")],
+      [0, 200_00, 0],
+    ],
+    ["cash that is reversed", [loaded(AUTHORIZED), loaded("COMPLETED"), undone(-60_00)], [0, 200_00, 0]],
+    [
+      "a purchase that is canceled",
+      [spent(AUTHORIZED), spent("CANCELED_SYSTEM"), undone(60_00, "CANCELED_SYSTEM")],
+      [0, 200_00, 0],
+    ],
+    ["a purchase that is partly reversed", [spent(AUTHORIZED), spent("COMPLETED"), undone(25_00)], [0, 165_00, 35_00]],
+    ["a purchase that is voided and reversed", [spent("COMPLETED"), spent("VOIDED"), undone(60_00)], [0, 200_00, 0]],
+    ["a credit with a minus sign", [onCard("CARD_ISSUED_CREDIT", "COMPLETED", -60_00)], [0, 140_00, 60_00]],
+    ["a debit with a plus sign", [onCard("CARD_ISSUED_DEBIT", "COMPLETED", 60_00)], [0, 260_00, 0]],
+  ])("%s ends the same in every order", async (_, events, end) => {
+    const { tell, fund, books } = await start();
+    await Promise.all(
+      ordersOf(events).map(async (order, run) => {
+        await fund(`alviere:a-${run}`, 200_00);
+        await tell(...forRun(order, run));
+        expect(await books(`alviere:a-${run}`), `order ${run}`).toEqual(end);
       }),
     );
   });

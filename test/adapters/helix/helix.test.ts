@@ -5,6 +5,7 @@ import { loadConfig } from "../../../server/config/config-file.ts";
 import { describeWith } from "../../support/programs.ts";
 import { configFileOf, startServer } from "../../support/server.ts";
 import { suiteRedis, testRedis } from "../../support/stores.ts";
+import { forRun, ordersOf } from "../orders.ts";
 
 const rsaPair = () => generateKeyPairSync("rsa", { modulusLength: 2048 });
 const [HELIX, OTHER] = [rsaPair(), rsaPair()];
@@ -239,6 +240,69 @@ describeWith("redis-server")("Helix", () => {
     await ask({ amount: 50 }, { correlationId: GUID });
     await tell(...messages());
     expect(await books()).toEqual(expected);
+  });
+
+  const told = (type: number, contextId: string, item: object) => ({
+    ...event(type, contextId, { cardId: "7#", ...item }),
+    eventTimeUtc: undefined,
+    accountId: "3#",
+  });
+  const held = told(3060240, "g#", { amount: 50, transactionId: "81#" });
+  const posted = told(3060341, "h#", { amount: 58, transactionId: "82#", authorizationTransactionId: "81#" });
+  const released = (amount: number) => told(3069999, "i#", { amount, authorizationTransactionId: "81#" });
+  const returned = told(3060351, "j#", { amount: 8, transactionId: "83#" });
+  const withdrawn = told(3060343, "g#", { amount: 50, transactionId: "84#" });
+
+  test.each([
+    ["a completion", [held, posted], [0, 142_00]],
+    ["a partial reversal", [held, released(20)], [30_00, 200_00]],
+    ["a completion after a partial reversal", [held, released(20), posted], [0, 142_00]],
+    ["a return", [held, posted, returned], [0, 150_00]],
+    ["a reversed return", [held, posted, returned, told(3060481, "k#", { amount: 8 })], [0, 142_00]],
+    ["a reversed withdrawal", [withdrawn, { ...told(1, "g#", { amount: 50 }), payloadTypeId: 502 }], [0, 200_00]],
+  ])("after an approval of 50.00, %s ends the same in every order", async (_, messages, end) => {
+    const mapping = { fields: { event_type: { values: { 3069999: "reversal" } } } };
+    const { ask, tell, fund, account } = await start({ mapping });
+    await Promise.all(
+      ordersOf(messages).map(async (order, run) => {
+        await fund(`helix:3${run}`, 200_00);
+        await ask({ amount: 50, cardId: `7${run}`, fromAccountId: `3${run}` }, { correlationId: `g${run}` });
+        await tell(...forRun(order, run));
+        const { held_minor, balance_minor } = await account(`helix:3${run}`);
+        expect([held_minor, balance_minor], `order ${run}`).toEqual(end);
+      }),
+    );
+  });
+
+  test("reads an envelope whose keys have capitals as the same event", async () => {
+    const { ask, tell, books } = await start();
+    const capitalized = (message: object) =>
+      Object.fromEntries(Object.entries(message).map(([key, value]) => [key[0]?.toUpperCase() + key.slice(1), value]));
+    await ask({ amount: 50 }, { correlationId: GUID });
+    const messages = [completed(60, GUID), event(3060351, randomUUID(), { amount: 12.5, transactionId: 31 })];
+    await tell(...messages.map(capitalized));
+    expect(await books()).toEqual([0, 152_50]);
+    await tell(...messages);
+    expect(await books()).toEqual([0, 152_50]);
+  });
+
+  test("follows a card's lock, which is for good if the card was lost, stolen or used in fraud", async () => {
+    const { ask, tell } = await start();
+    const steps = [
+      // lock, reason, the next request's reasonCode
+      ["CST", "TMP", "card_frozen"],
+      [undefined, undefined, "card_frozen"],
+      ["UNL", "TMP", undefined],
+      ["SYS", "PhysicalDamage", "card_frozen"],
+      ["UNL", undefined, undefined],
+      [undefined, "FRD", undefined],
+      ["CST", "STL", "card_closed"],
+    ];
+    for (const [cardLockTypeCode, cardLockReasonTypeCode, reasonCode] of steps) {
+      const change = event(49000300, randomUUID(), { cardLockTypeCode, cardLockReasonTypeCode });
+      await tell({ ...change, payloadTypeId: 1200, accountId: 0 });
+      expect((await ask({ amount: 1 })).reasonCode, `${cardLockTypeCode} ${cardLockReasonTypeCode}`).toBe(reasonCode);
+    }
   });
 
   test("a linked completion leaves another hold of the same amount alone", async () => {

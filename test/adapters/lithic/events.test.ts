@@ -4,6 +4,7 @@ import { readTransaction } from "../../../adapters/lithic/transactions.ts";
 import { describeWith } from "../../support/programs.ts";
 import { DEFAULT_RULES } from "../../support/server.ts";
 import { suiteRedis } from "../../support/stores.ts";
+import { ordersOf } from "../orders.ts";
 import { ACCOUNT, asa, BOOKS, CARD, startLithic, tokenization, usd } from "./wire.ts";
 
 /** An entry, and what Lithic's totals say once it is in. They are written here as positive for a purchase. */
@@ -41,6 +42,7 @@ function copiesOf(token: string, steps: Step[], convention: "new" | "old", card 
 const AUTHORIZED: Step = ["AUTHORIZATION", 100_00, "PENDING", 100_00, 0];
 const CLEARED: Step = ["CLEARING", 100_00, "SETTLED", 0, 100_00];
 const SINGLE: Step = ["FINANCIAL_AUTHORIZATION", 100_00, "SETTLED", 0, 100_00];
+const SINGLE_CREDIT: Step = ["FINANCIAL_CREDIT_AUTHORIZATION", 100_00, "SETTLED", 0, 100_00];
 const RETURNED: Step = ["RETURN", 100_00, "SETTLED", 0, 100_00];
 const CREDITED: Step = ["CREDIT_AUTHORIZATION", 100_00, "PENDING", 100_00, 0];
 
@@ -73,13 +75,17 @@ const STORIES: [name: string, steps: Step[], heldMinor: number, balanceMinor: nu
   ["a single message reversed", [SINGLE, ["AUTHORIZATION_REVERSAL", 100_00, "VOIDED", 0, 0]], 0, 200_00],
   ["a single message declined", [["FINANCIAL_AUTHORIZATION", 100_00, "DECLINED", 0, 0, "DECLINED"]], 0, 200_00],
   ["a single message undone", [SINGLE, ["AUTHORIZATION_ADVICE", 100_00, "DECLINED", 0, 0, "DECLINED"]], 0, 200_00],
+  ["a single message returned and voided", [SINGLE, ["RETURN", 100_00, "VOIDED", 0, 0]], 0, 200_00],
+  ["a single message partly reversed", [SINGLE, ["AUTHORIZATION_REVERSAL", 30_00, "SETTLED", 0, 70_00]], 0, 130_00],
+  ["a single-message credit taken back", [SINGLE_CREDIT, ["RETURN_REVERSAL", 100_00, "VOIDED", 0, 0]], 0, 200_00],
+  ["a pending credit reversed", [CREDITED, ["AUTHORIZATION_REVERSAL", 100_00, "VOIDED", 0, 0]], 0, 200_00],
   ["a refund on the purchase", [AUTHORIZED, CLEARED, ["RETURN", 30_00, "SETTLED", 0, 70_00]], 0, 130_00],
   ["a refund", [RETURNED], 0, 300_00],
   ["a refund taken back", [RETURNED, ["RETURN_REVERSAL", 100_00, "SETTLED", 0, 0]], 0, 200_00],
   ["a pending credit", [CREDITED, ["CREDIT_AUTHORIZATION_ADVICE", 90_00, "PENDING", 90_00, 0]], 0, 200_00],
   ["a credit returned", [CREDITED, RETURNED], 0, 300_00],
   ["a credit cleared", [CREDITED, ["CLEARING of a CREDIT", 100_00, "SETTLED", 0, 100_00]], 0, 300_00],
-  ["a single-message credit", [["FINANCIAL_CREDIT_AUTHORIZATION", 100_00, "SETTLED", 0, 100_00]], 0, 300_00],
+  ["a single-message credit", [SINGLE_CREDIT], 0, 300_00],
   [
     "corrections",
     [CLEARED, ["CORRECTION_DEBIT", 5_00, "SETTLED", 0, 105_00], ["CORRECTION_CREDIT", 2_00, "SETTLED", 0, 103_00]],
@@ -109,6 +115,14 @@ test("books the billing currency where the program settles in another", () => {
   ]);
 });
 
+test("an amount is never read in the billing currency if it is in the settlement currency", () => {
+  const totals = { cardholder: { amount: -45_00, currency: "EUR" }, settlement: usd(-50_00) };
+  const events = [{ token: "e1", type: "CLEARING", result: "APPROVED", amount: 50_00 }];
+  const copy = { token: "t1", card_token: CARD, status: "PENDING", amount: 60_00, amounts: totals, events };
+  expect(summaryOf(copy)).toEqual(["clearing 5000 USD"]);
+  expect(readTransaction({ ...copy, status: "SETTLED" }, PROGRAM).at(-1)?.stated).toEqual({ postedMinor: -45_00 });
+});
+
 test("a new type of entry counts only if it settled money", () => {
   const [copy] = copiesOf("t1", [["NOVEL_FEE", 1_00, "SETTLED", 0, 1_00]], "new");
   expect(summaryOf(copy)).toEqual(["clearing 100 USD", "snapshot 0 USD"]);
@@ -125,25 +139,32 @@ describeWith("redis-server")("Lithic's events", () => {
   const redis = suiteRedis();
   const start = (rules = DEFAULT_RULES) => startLithic(redis.fresh(), {}, rules);
 
-  test.each(STORIES)("%s ends the same in either convention and order, asked or not", async (_, steps, ...end) => {
-    const { authorize, tell, fund, books, metric } = await start();
-    const [status, amountMinor] = steps[0] as Step;
-    const cases = (["new", "old"] as const).flatMap((convention) =>
-      ["asked", "asked backwards", "unasked backwards"].map(async (variant) => {
-        const card = `${convention}-${variant.replace(" ", "-")}`;
-        await fund(`lithic:${card}`, 200_00);
-        if (variant.startsWith("asked") && status.endsWith("AUTHORIZATION")) {
-          expect((await authorize(asa("t1", amountMinor, { status, card: { token: card } }))).result).toBe("APPROVED");
-        }
-        const copies = copiesOf("t1", steps, convention, card);
-        if (variant.endsWith("backwards")) copies.reverse();
-        for (const copy of [...copies, copies[0]]) await tell(copy);
-        expect(await books(`lithic:${card}`), card).toEqual(end);
-      }),
-    );
-    await Promise.all(cases);
-    expect(await metric("tollgate_events_total", { result: "parked" })).toBe(0);
-  });
+  test.each(STORIES)(
+    "%s ends the same in either convention and every order, asked or not",
+    async (_, steps, ...end) => {
+      const { authorize, tell, fund, books, metric } = await start();
+      const [status, amountMinor] = steps[0] as Step;
+      const variants = ordersOf([...steps.keys()]).flatMap((order) =>
+        [true, false].map((isAsked) => ({ isAsked, order })),
+      );
+      const cases = (["new", "old"] as const).flatMap((convention) =>
+        variants.map(async ({ isAsked, order }, run) => {
+          const card = `${convention}-${run}`;
+          await fund(`lithic:${card}`, 200_00);
+          if (isAsked && status.endsWith("AUTHORIZATION")) {
+            expect((await authorize(asa("t1", amountMinor, { status, card: { token: card } }))).result).toBe(
+              "APPROVED",
+            );
+          }
+          const copies = copiesOf("t1", steps, convention, card);
+          for (const step of order) await tell(copies[step]);
+          expect(await books(`lithic:${card}`), card).toEqual(end);
+        }),
+      );
+      await Promise.all(cases);
+      expect(await metric("tollgate_events_total", { result: "parked" })).toBe(0);
+    },
+  );
 
   test("a purchase on a linked card goes from approval to clearing, though the card is frozen meanwhile", async () => {
     const { authorize, tell, setCard, fund, account } = await start();

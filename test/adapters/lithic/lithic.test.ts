@@ -14,6 +14,7 @@ import { ACCOUNT, asa, BOOKS, CARD, headersFor, secretOf, startLithic, threeDs, 
 const secret = secretOf("any");
 const PARTIAL = { pos: { terminal: { partial_approval_capable: true } } };
 const CONTACT = { phone: "+15550100199", email: "cardholder@example.com" };
+const NO_CONTACT = { phone_number: "", email: "", mobile_application_name: "" };
 const rulesWith = (...rules: string[]) => DEFAULT_RULES + rules.map((rule) => `  - ${rule}\n`).join("");
 
 test("the signature matches a vector computed elsewhere, with or without whsec_", () => {
@@ -131,6 +132,12 @@ describeWith("redis-server")("Lithic", () => {
     ["a hold above the price", priced(50_00, 60_00), 60_00, 200_00],
     ["no hold", priced(50_00, null), 50_00, 200_00],
     ["a hold of nothing", priced(50_00, 0), 50_00, 200_00],
+    [
+      "a hold in another currency",
+      { amounts: { cardholder: usd(10_00), hold: { amount: 1500, currency: "JPY" } } },
+      10_00,
+      200_00,
+    ],
     ["a fee", { ...priced(50_00, null), acquirer_fee: 3_00, authorization_amount: 53_00 }, 53_00, 200_00],
     ["the 2021 payload", { ...OLD, authorization_amount: 52_00 }, 52_00, 200_00],
     ["the 2021 payload with only amount", { ...OLD, authorization_amount: undefined }, 50_00, 200_00],
@@ -151,7 +158,7 @@ describeWith("redis-server")("Lithic", () => {
     for (const bad of ["{", [], asa("t1", 1, bare), asa("t1", 1, { status: "NEW" }), ...amounts]) {
       expect(await authorize(bad)).toEqual({ result: "DECLINED" });
     }
-    expect(await ask("tokenization", {})).toEqual({ tokenization_decision: "DECLINE" });
+    expect(await ask("tokenization", {})).toEqual({ tokenization_decision: "DECLINE", ...NO_CONTACT });
     const negative = threeDs({ transaction: { amount: -1, currency: "USD" } });
     expect(await ask("three_ds", negative)).toEqual({ three_ds_authentication_decision: "DECLINE" });
     expect(await books()).toEqual([0, 200_00]);
@@ -270,7 +277,12 @@ describeWith("redis-server")("Lithic", () => {
     ] as const;
     for (const [issuer_decision, advice, tokenization_decision] of table) {
       const reply = await ask("tokenization", tokenization({ issuer_decision }, advice));
-      expect(reply).toEqual({ tokenization_decision, phone_number: CONTACT.phone, email: CONTACT.email });
+      expect(reply).toEqual({
+        ...NO_CONTACT,
+        tokenization_decision,
+        phone_number: CONTACT.phone,
+        email: CONTACT.email,
+      });
     }
   });
 
@@ -285,6 +297,7 @@ describeWith("redis-server")("Lithic", () => {
     const reply = {
       tokenization_decision: "AUTHENTICATE",
       phone_number: CONTACT.phone,
+      email: "",
       mobile_application_name: "Example Pay",
     };
     expect([await ask("tokenization", request), await ask("tokenization", request)]).toEqual([reply, reply]);
@@ -302,6 +315,9 @@ describeWith("redis-server")("Lithic", () => {
       [{ ...dear, channel: "THREE_DS_REQUESTOR_INITIATED" }, "DECLINE"],
       [{ transaction: { amount: 12_000, currency: "JPY", cardholder_amount: 80_00 } }, "APPROVE"],
       [{ transaction: { amount: 90_00, currency: "GBP", cardholder_amount: 115_00 } }, "CHALLENGE_REQUESTED"],
+      [{ transaction: { amount: 90_00, currency: "EUR", cardholder_amount: 100_00.5 } }, "CHALLENGE_REQUESTED"],
+      [{ transaction: { amount: 99_99.5, currency: "USD", currency_exponent: 2 } }, "APPROVE"],
+      [{ transaction: { amount: 100_00.1, currency: "USD", currency_exponent: 2 } }, "CHALLENGE_REQUESTED"],
       [{ transaction: { amount: 101, currency: "USD", currency_exponent: 0 } }, "CHALLENGE_REQUESTED"],
     ] as const;
     for (const [changes, three_ds_authentication_decision] of table) {
@@ -322,6 +338,7 @@ describeWith("redis-server")("Lithic", () => {
     expect((await send("lithic", { type: "tokenization-risky" })).outcome).toBe("abstain");
     expect(await ask("tokenization", tokenization({ issuer_decision: "DENIED" }))).toEqual({
       tokenization_decision: "DECLINE",
+      ...NO_CONTACT,
     });
     expect((await send("lithic", { type: "clearing" })).status).toBe(503);
   });

@@ -5,6 +5,7 @@ import { sign } from "../../../adapters/mansar/signature.ts";
 import { describeWith } from "../../support/programs.ts";
 import { DEFAULT_RULES, startServer } from "../../support/server.ts";
 import { suiteRedis } from "../../support/stores.ts";
+import { forRun, ordersOf } from "../orders.ts";
 
 const SECRET = "mansar-secret";
 const ACCOUNT = "mansar:2201";
@@ -195,6 +196,73 @@ describeWith("redis-server")("Mansar", () => {
     ];
     await tell(...(isReversed ? pair.reverse() : pair));
     expect(await books()).toEqual([20_00, 200_00, 20_00]);
+  });
+
+  const OWN = { account: to("account", "a#"), card: to("card", "c#") };
+  const told = (type: string, attributes: object, relationships: object, ...included: object[]) => ({
+    data: [event(type, { createdAt: undefined, ...attributes }, { ...OWN, ...relationships })],
+    included,
+  });
+  const tags = { requestId: "r#" };
+  const ownRequest = { authorizationRequest: to("purchaseAuthorizationRequest", "r#") };
+  const ownAuthorization = { authorization: to("authorization", "z#") };
+  const approved = told("authorizationRequest.approved", { amount: 40_00 }, ownRequest);
+  const created = told("authorization.created", { amount: 40_00, tags }, ownAuthorization);
+  const canceled = told("authorization.canceled", { amount: 40_00, tags }, ownAuthorization);
+  /** Its relationship has the plain type, so only an included resource can say what kind it is. */
+  const posted = (id: string, attributes: object, relationships: object, type?: string, related?: string) => {
+    const resource = { type, id, relationships: related && { relatedTransaction: to("transaction", related) } };
+    const plain = { transaction: to("transaction", id), card: undefined, ...relationships };
+    return told("transaction.created", { amount: 40_00, ...attributes }, plain, ...(type ? [resource] : []));
+  };
+  const settled = posted("t#", { tags }, { ...ownAuthorization, card: OWN.card }, "purchaseTransaction");
+  const reversed = posted("u#", { direction: "Credit" }, {}, "cardReversalTransaction", "t#");
+  const purchase = () => ({ ...request("r#", { amount: 40_00 }), relationships: { ...ownRequest, ...OWN } });
+
+  test.each([
+    ["a settlement", [approved, created, settled], [0, 160_00]],
+    ["a cancellation", [approved, created, canceled], [0, 200_00]],
+    ["a settlement after the authorization expired", [approved, created, canceled, settled], [0, 160_00]],
+    ["a settlement that is reversed", [created, settled, reversed], [0, 200_00]],
+    [
+      "a refund that is reversed",
+      [
+        posted("t#", { direction: "Credit" }, { card: OWN.card }, "purchaseTransaction"),
+        posted("u#", { direction: "Debit" }, {}, "cardReversalTransaction", "t#"),
+      ],
+      [40_00, 200_00],
+    ],
+    ["a settlement that only our tags identify", [approved, posted("t#", { tags }, {})], [0, 160_00]],
+    ["a fee that inherits our tags", [approved, posted("t#", { tags }, {}, "feeTransaction")], [40_00, 200_00]],
+    [
+      "a withdrawal of the same amount",
+      [approved, posted("t#", {}, { card: OWN.card }, "atmTransaction")],
+      [40_00, 160_00],
+    ],
+  ])("after an approval of 40.00, %s ends the same in every order", async (_, deliveries, end) => {
+    const { ask, signed, fund, account, metric } = await start();
+    await Promise.all(
+      ordersOf(deliveries).map(async (order, run) => {
+        await fund(`mansar:a${run}`, 200_00);
+        await ask(forRun(purchase(), run));
+        for (const delivery of forRun(order, run)) await signed("/mansar/events", delivery);
+        const { held_minor, balance_minor } = await account(`mansar:a${run}`);
+        expect([held_minor, balance_minor], `order ${run}`).toEqual(end);
+      }),
+    );
+    expect(await metric("tollgate_events_total", { result: "parked" })).toBe(0);
+  });
+
+  test.each([
+    ["a reversal", [created, settled, reversed], 100_00],
+    ["a settlement", [approved, posted("t#", { tags }, {})], 60_00],
+  ])("%s that names no card reaches the account that the card is linked to", async (_, deliveries, balance_minor) => {
+    const { ask, signed, admin, fund, account } = await start();
+    await fund("pool", 100_00);
+    await admin("PUT", "/v1/cards/mansar/c1", { account: "pool" });
+    await ask(forRun(purchase(), 1));
+    for (const delivery of forRun(deliveries, 1)) await signed("/mansar/events", delivery);
+    expect(await account("pool")).toMatchObject({ held_minor: 0, balance_minor });
   });
 
   test("gives the hold and the limit back when Mansar declines after our approval", async () => {
