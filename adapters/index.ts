@@ -5,6 +5,7 @@ import type { Provider } from "./kit/adapter.ts";
 import { lithic } from "./lithic/index.ts";
 import { mansar } from "./mansar/index.ts";
 import { mcards } from "./mcards/index.ts";
+import { stripe } from "./stripe/index.ts";
 
 /** Every provider. A new one is a folder beside this file and a line here. */
-export const PROVIDERS: readonly Provider[] = [mansar, helix, mcards, lithic, galileo, alviere];
+export const PROVIDERS: readonly Provider[] = [mansar, helix, mcards, lithic, galileo, alviere, stripe];

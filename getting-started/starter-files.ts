@@ -39,6 +39,9 @@ providers:
     fallback: abstain # Galileo's own verdict stands
   alviere:
     secret: \${ALVIERE_SECRET}
+  stripe: # each endpoint has its own signing secret
+    authorization: { secret: "\${STRIPE_AUTHORIZATION_SECRET}", fallback: decline }
+    events: { secret: "\${STRIPE_EVENTS_SECRET}" }
 `;
 
 export const STARTER_RULES: string = `version: 1
