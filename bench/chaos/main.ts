@@ -1,16 +1,10 @@
 import { availableParallelism, loadavg } from "node:os";
 import { monitorEventLoopDelay } from "node:perf_hooks";
-import { Command, InvalidArgumentError } from "commander";
+import { Command } from "commander";
+import { wholeNumber } from "../whole-number.ts";
 import { audit } from "./auditor.ts";
 import { reportOf } from "./report.ts";
 import { runChaos } from "./run.ts";
-
-const wholeNumber =
-  (min: number, max: number) =>
-  (text: string): number => {
-    if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
-    throw new InvalidArgumentError(`Expected a whole number from ${min} to ${max}.`);
-  };
 
 const { seed, rounds, rate, replicaWait } = new Command("npm run chaos --")
   .description("Runs two instances on a Redis Cluster through faults under load, then audits the books.")

@@ -1,0 +1,3 @@
+export function dollars(amountMinor: number): string {
+  return (amountMinor / 100).toFixed(2);
+}

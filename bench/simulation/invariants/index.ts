@@ -1,0 +1,19 @@
+import { History, type Invariant, type Violation } from "../audit/history.ts";
+import type { Wire } from "../audit/wire.ts";
+import { allowances } from "./allowances.ts";
+import { answers } from "./answers.ts";
+import { blocks } from "./blocks.ts";
+import { books } from "./books.ts";
+import { funds } from "./funds.ts";
+import { limits } from "./limits.ts";
+import { locks } from "./locks.ts";
+import { redeliveries } from "./redeliveries.ts";
+import { rules } from "./rules.ts";
+
+const INVARIANTS: Invariant[] = [answers, funds, allowances, limits, locks, blocks, rules, redeliveries, books];
+
+/** Every promise that the wire shows to be broken, the earliest first. */
+export function audit(wire: Wire): Violation[] {
+  const history = new History(wire);
+  return INVARIANTS.flatMap((invariant) => [...invariant(history)]).sort((a, b) => a.atMs - b.atMs);
+}
