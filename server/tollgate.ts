@@ -7,7 +7,7 @@ import type { Hono } from "hono";
 import type { DestinationStream } from "pino";
 import { Engine } from "../engine/engine.ts";
 import { RedisStore } from "../engine/store/redis.ts";
-import type { Store } from "../engine/store/store.ts";
+import { type Store, StoreSetupError } from "../engine/store/store.ts";
 import { RuleSet } from "../rules/compile/rule-set.ts";
 import { loadRulesInBackground } from "../rules/load.ts";
 import { adminApp } from "./admin/app.ts";
@@ -148,6 +148,7 @@ async function awaitStore(store: Store, { rules, log }: Services): Promise<void>
     if (store instanceof RedisStore) await store.connected(CONNECT_WAIT_MS);
     await rules.sync();
   } catch (error) {
+    if (error instanceof StoreSetupError) throw error;
     log.write("error", "starting without the store", { error: describeError(error) });
   }
 }

@@ -4,19 +4,26 @@ interface Waiting<Item, Result> {
   reject(error: unknown): void;
 }
 
+/** A limit on the total size of a batch. An item that is larger than `max` is sent by itself. */
+export interface SizeLimit<Item> {
+  max: number;
+  sizeOf(item: Item): number;
+}
+
 /**
- * Gathers calls, so that many requests share one round trip. Calls that are made together leave together, at once.
- * One that comes alone while others are under way waits for the end of the event loop's turn, and for company.
+ * Gathers calls, so that many requests share one round trip. Calls that are made together are sent together, at once.
+ * A single call made while a batch is under way waits until the end of the event loop's turn, in case more follow.
  */
 export class Batcher<Item, Result> {
   #groups = new Map<string, Waiting<Item, Result>[]>();
   #waiting = 0;
   #underWay = 0;
 
-  /** @param send gets the items of one group, and gives a result for each */
+  /** @param send gets the items of one group, and gives a result for each, or an error for one that failed alone */
   constructor(
-    private readonly send: (items: Item[]) => Promise<Result[]>,
+    private readonly send: (items: Item[]) => Promise<(Result | Error)[]>,
     private readonly maxItems: number,
+    private readonly sizeLimit: SizeLimit<Item> = { max: 0, sizeOf: () => 0 },
   ) {}
 
   add(group: string, item: Item): Promise<Result> {
@@ -38,8 +45,18 @@ export class Batcher<Item, Result> {
     this.#groups = new Map();
     this.#waiting = 0;
     for (const waiting of groups.values()) {
-      for (let at = 0; at < waiting.length; at += this.maxItems)
-        void this.#settle(waiting.slice(at, at + this.maxItems));
+      let batch: Waiting<Item, Result>[] = [];
+      let batchSize = 0;
+      for (const next of waiting) {
+        const size = this.sizeLimit.sizeOf(next.item);
+        if (batch.length === this.maxItems || (batch.length > 0 && batchSize + size > this.sizeLimit.max)) {
+          void this.#settle(batch);
+          [batch, batchSize] = [[], 0];
+        }
+        batch.push(next);
+        batchSize += size;
+      }
+      void this.#settle(batch);
     }
   };
 
@@ -47,7 +64,11 @@ export class Batcher<Item, Result> {
     this.#underWay++;
     try {
       const results = await this.send(batch.map(({ item }) => item));
-      for (let at = 0; at < batch.length; at++) batch[at]?.resolve(results[at] as Result);
+      for (let at = 0; at < batch.length; at++) {
+        const result = results[at];
+        if (result instanceof Error) batch[at]?.reject(result);
+        else batch[at]?.resolve(result as Result);
+      }
     } catch (error) {
       for (const { reject } of batch) reject(error);
     }

@@ -13,10 +13,15 @@ export class KeysUnavailable extends Error {
   override readonly name: string = "KeysUnavailable";
 }
 
+/** The server refused a write for lack of memory, and is otherwise healthy. */
+export class ServerFull extends Error {
+  override readonly name: string = "ServerFull";
+}
+
 export interface BreakerOptions {
   /** A call outstanding for this long means the server has stalled. */
   stallMs: number;
-  /** Succeeds only if the server takes writes. `key` is one whose call went wrong. */
+  /** Succeeds only if the server can do all that a decision needs. `key` is one whose call went wrong. */
   probe(key: string): Promise<unknown>;
   onChange(isUp: boolean, cause: string): void;
 }
@@ -29,6 +34,7 @@ export class Breaker {
   #tick = 0;
   #fault?: { cause: string; sinceMs: number };
   #isOpen = false;
+  #isFull = false;
   #isStopped = false;
 
   constructor(private readonly options: BreakerOptions) {
@@ -39,16 +45,23 @@ export class Breaker {
     return !this.#isOpen;
   }
 
-  async run<T>(key: string, call: () => Promise<T>): Promise<T> {
-    if (this.#isOpen) throw new StoreError(`Redis is unavailable: ${this.#fault?.cause}`);
+  /** Whether the latest failure was only for lack of memory. */
+  get isFull(): boolean {
+    return this.#isFull;
+  }
+
+  /** @param needsSpace if false, the call is still made while the server is full, since that may be what ends it */
+  async run<T>(key: string, needsSpace: boolean, call: () => Promise<T>): Promise<T> {
+    if (this.#isOpen && (needsSpace || !this.#isFull)) {
+      throw new StoreError(`Redis is unavailable: ${this.#fault?.cause}`);
+    }
     const entry = { key, tick: this.#tick };
     this.#outstanding.add(entry);
     try {
       return await call();
     } catch (error) {
-      // A call that a successful probe has overtaken says nothing about the present.
-      const isTelling = this.#outstanding.has(entry) && !(error instanceof KeysUnavailable);
-      if (isTelling) this.#fail(key, messageOf(error), error instanceof StoreError);
+      // A call that began before the latest recovery is no longer listed, and its failure is old news.
+      if (this.#outstanding.has(entry) && !(error instanceof KeysUnavailable)) this.#fail(key, error);
       throw new StoreError(`Redis failed: ${messageOf(error)}`, !this.#isOpen);
     } finally {
       this.#outstanding.delete(entry);
@@ -64,17 +77,19 @@ export class Breaker {
     this.#tick++;
     const [oldest] = this.#outstanding;
     if (oldest && (this.#tick - oldest.tick) * TICK_MS > this.options.stallMs) {
-      this.#fail(oldest.key, `no reply for ${this.options.stallMs} ms`, true);
+      this.#fail(oldest.key, new StoreError(`no reply for ${this.options.stallMs} ms`));
     }
     if (this.#fault && performance.now() - this.#fault.sinceMs > GRACE_MS) this.#open();
   }
 
-  #fail(key: string, cause: string, isCertain: boolean): void {
+  /** A `StoreError` opens the breaker at once. Any other error does so only if no probe succeeds in the grace period. */
+  #fail(key: string, error: unknown): void {
+    this.#isFull = error instanceof ServerFull;
     if (!this.#fault) {
-      this.#fault = { cause, sinceMs: performance.now() };
+      this.#fault = { cause: messageOf(error), sinceMs: performance.now() };
       void this.#probeUntilUp(key);
     }
-    if (isCertain) this.#open();
+    if (error instanceof StoreError) this.#open();
   }
 
   #open(): void {
@@ -93,6 +108,7 @@ export class Breaker {
       }
       this.#fault = undefined;
       this.#isOpen = false;
+      this.#isFull = false;
       return;
     }
   }
@@ -102,7 +118,8 @@ export class Breaker {
     try {
       await this.options.probe(key);
       return performance.now() - startedMs <= this.options.stallMs;
-    } catch {
+    } catch (error) {
+      this.#isFull = error instanceof ServerFull;
       return false;
     }
   }

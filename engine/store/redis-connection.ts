@@ -1,6 +1,6 @@
-import type { Socket } from "node:net";
 import type { ConnectionOptions } from "node:tls";
-import { AbstractConnector, Cluster, Redis, type RedisOptions } from "ioredis";
+import { Cluster, Redis, type RedisOptions } from "ioredis";
+import { ignoreRepeatedSocketErrors } from "./ioredis-internals.ts";
 import { StoreError } from "./store.ts";
 
 export interface Address {
@@ -43,31 +43,15 @@ const FAIL_FAST = {
   disableClientInfo: true,
 } as const satisfies RedisOptions;
 
-const sockets = new WeakMap<object, Socket | undefined>();
-
-// ioredis listens for one error on a socket. A TLS handshake that fails as it is closed gives two, and the second
-// would end the process. No option reaches the sockets it opens to Sentinels and for slot maps, but each passes here.
-Object.defineProperty(AbstractConnector.prototype, "stream", {
-  configurable: true,
-  get(this: object): Socket | undefined {
-    return sockets.get(this);
-  },
-  set(this: object, socket: Socket | undefined): void {
-    sockets.set(
-      this,
-      socket?.on("error", () => {}),
-    );
-  },
-});
-
 export function connect(target: RedisTarget): Redis | Cluster {
+  ignoreRepeatedSocketErrors();
   const { url, sentinels, cluster, tls } = target;
   const credentials = definedOf({ username: target.username, password: target.password, tls });
   if (cluster) {
     return new Cluster(cluster, {
       redisOptions: { ...FAIL_FAST, ...credentials },
-      // Without it, a node that is still connecting refuses calls, and nodes connect on first use. A node's queue
-      // ends with its connection, and the store sends nothing while the cluster as a whole is away.
+      // Nodes connect on first use, so without a queue each node's first call would fail. The queue cannot delay a
+      // write for long: it is dropped with its connection, and nothing is sent while the whole cluster is away.
       enableOfflineQueue: true,
       commandTimeoutIncludesOfflineQueue: true,
       clusterRetryStrategy: reconnectInMs,
@@ -111,7 +95,7 @@ function definedOf<Options extends object>(options: Options): Partial<Options> {
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)) as Partial<Options>;
 }
 
-/** The connection to a cluster's node. There is none between the node's failing and the next look at the slots. */
+/** The connection to a cluster's node. After a node fails there is none until the slot map is next read. */
 export function nodeAt(cluster: Cluster, address: string): Redis | undefined {
   return cluster.nodes().find(({ options }) => address === `${options.host}:${options.port}`);
 }
@@ -125,20 +109,4 @@ export function primariesOf(client: Redis | Cluster): Redis[] {
     if (!node) throw new StoreError(`the Redis primary at ${address} cannot be reached`);
     return node;
   });
-}
-
-/** Ways in which these servers' settings could lose our data. `INFO` works where `CONFIG` is forbidden. */
-export async function durabilityWarnings(client: Redis | Cluster): Promise<string[]> {
-  const warnings = new Set<string>();
-  for (const node of primariesOf(client)) {
-    const info = await node.info();
-    const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? "noeviction";
-    if (policy !== "noeviction") {
-      warnings.add(`Redis may evict holds and balances: maxmemory-policy is ${policy}. Set it to noeviction`);
-    }
-    if (/^aof_enabled:0/m.test(info)) {
-      warnings.add("Redis has no append-only file, so a restart loses holds and limits. Set appendonly yes");
-    }
-  }
-  return [...warnings];
 }

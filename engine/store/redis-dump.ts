@@ -34,7 +34,7 @@ async function* dumpIndex(node: Redis, prefix: string, key: string, ttlMs?: numb
     for (const value of page) yield { op: "add", key, value, ttlMs };
     const last = page[PAGE - 1];
     if (last === undefined) return;
-    // Past the name, and not just the line: it may have been replaced since.
+    // The last line may have been replaced since it was read, so the next page starts after every line of that name.
     after = isLog(key) ? `${nameOfMember(last)}~` : last;
   }
 }

@@ -1,7 +1,7 @@
 /**
- * How Redis keeps an index: as a sorted set. But adding to one costs more the larger it is, and a log is the largest
- * thing stored. So a log's member goes on the end of a stream, under an id made from its name. A stream takes ids only
- * in rising order, so the few members that come late go into the log's sorted set, and a reader merges the two.
+ * In Redis an index is a sorted set. A log is the exception, because it is very large and adding to a sorted set gets
+ * slower as it grows. A log's members are appended to a stream, each under an id made from its name. A stream takes ids
+ * only in rising order, so the few members that arrive late go into a sorted set, and a reader merges the two.
  */
 import type { Cluster, Redis } from "ioredis";
 import { messageOf } from "../../formats/input-error.ts";
@@ -36,6 +36,16 @@ export function rangeOfIndex(client: Redis | Cluster, prefix: string, key: strin
   return (isLog(key) ? rangeOfLog : rangeOfSet)(client, prefix + key, range);
 }
 
+export function isWrongType(error: unknown): boolean {
+  return messageOf(error).startsWith("WRONGTYPE");
+}
+
+/** If one of a log's two keys has been overwritten, the lines in the other are all that is left, and can be read. */
+function emptyIfWrongType(error: unknown): never[] {
+  if (isWrongType(error)) return [];
+  throw error;
+}
+
 function rangeOfSet(client: Redis | Cluster, key: string, { after, before, limit, reverse }: Range): Promise<string[]> {
   const [low, high] = [after === undefined ? "-" : `(${after}`, before === undefined ? "+" : `(${before}`];
   return reverse
@@ -45,32 +55,16 @@ function rangeOfSet(client: Redis | Cluster, key: string, { after, before, limit
 
 async function rangeOfLog(client: Redis | Cluster, key: string, range: Range): Promise<string[]> {
   const [low, high] = [streamIdOf(range.after ?? "") ?? "-", streamIdOf(range.before ?? "") ?? "+"];
-  // A stream's range includes its ends, either of which may turn out to be left out.
+  // A stream's range includes its two ends and ours does not, so two more entries may be needed.
   const count = range.limit + 2;
-  // A member that is replaced moves from the stream to the set. So the set is read last, and has the last word.
+  // A member that is replaced moves from the stream to the set. So the set is read last, and its copy wins.
   const [entries, late] = await Promise.all([
-    range.reverse
+    (range.reverse
       ? client.xrevrange(key + STREAM, high, low, "COUNT", count)
-      : client.xrange(key + STREAM, low, high, "COUNT", count),
-    rangeOfSet(client, key, range),
+      : client.xrange(key + STREAM, low, high, "COUNT", count)
+    ).catch(emptyIfWrongType),
+    rangeOfSet(client, key, range).catch(emptyIfWrongType),
   ]);
   const members = [...entries.map(([, [, member = ""]]) => member), ...late];
   return selectRange(new Map(members.map((member) => [nameOfMember(member), member])).values(), range);
-}
-
-/** Tries the stream commands on a key that does not exist. Without them decisions go on, and nothing else would tell. */
-export async function streamWarnings(client: Redis | Cluster, prefix: string): Promise<string[]> {
-  const key = `${prefix}{0}probe${STREAM}`;
-  const tries = await Promise.allSettled([
-    client.xadd(key, "NOMKSTREAM", "*", "", ""),
-    client.xdel(key, "1-1"),
-    client.xtrim(key, "MINID", "1-1"),
-    client.xrange(key, "-", "+"),
-    client.xrevrange(key, "+", "-"),
-  ]);
-  const refusal = tries
-    .map((one) => (one.status === "rejected" ? messageOf(one.reason) : ""))
-    .find((said) => /^(NOPERM|ERR) /.test(said));
-  if (refusal === undefined) return [];
-  return [`The decision log needs Redis 6.2 and XADD, XDEL, XTRIM, XRANGE and XREVRANGE, and Redis says: ${refusal}`];
 }

@@ -1,48 +1,115 @@
 import { createHash } from "node:crypto";
 import type { Cluster, Redis } from "ioredis";
 import { messageOf } from "../../formats/input-error.ts";
-import { callLong } from "./redis-command.ts";
+import { callLong } from "./ioredis-internals.ts";
 import { STREAM, streamIdOf } from "./redis-index.ts";
-import { type Commit, type CommitResult, isLog, STAMP_LENGTH, type Write } from "./store.ts";
+import { type Commit, type CommitResult, isLog, STAMP_LENGTH, StoreError, type Write } from "./store.ts";
+
+/** Some managed Redis services refuse a command of more than 3,999 arguments. This leaves room for a script's own. */
+export const MAX_ARGUMENTS = 3990;
+
+/** A call with too many arguments sends its keys as one text and its values as another. See {@link pack}. */
+const UNPACK = `
+local KEYS, ARGV = KEYS, ARGV
+if #ARGV == 2 then
+  local function split(text)
+    local list, at = {}, 1
+    while at <= #text do
+      local space = string.find(text, ' ', at, true)
+      at = space + 1 + tonumber(string.sub(text, at, space - 1))
+      list[#list + 1] = string.sub(text, space + 1, at - 1)
+    end
+    return list
+  end
+  KEYS, ARGV = split(ARGV[1]), split(ARGV[2])
+end`;
+
+/** Reads more keys than one MGET may name, all at one moment. */
+const READ = scriptOf(`
+local values = {}
+for n, key in ipairs(KEYS) do values[n] = redis.call('MGET', key)[1] end
+return values`);
 
 /**
- * Applies any number of commits, each on its own terms. It returns the server's time, then a result for each.
+ * Applies any number of commits, each independently of the others. It returns the server's time and then, for each
+ * commit, an index into `RESULTS` or the name of a key that has the wrong type.
  *
- * A commit takes its guard's key from KEYS, and `stamp, notAfter, verbs` from ARGV. Then each letter of `verbs` is one
+ * A commit takes its guard's key from KEYS, and `stamp, notAfter, verbs` from ARGV. Each letter of `verbs` is then one
  * step, which takes a key and a value. An upper-case letter does to a log's stream what its lower case does to a
- * sorted set, and its value is a stream id.
+ * sorted set, and its value is a stream id. The step `-` only carries the sorted set and member for the `A` before it.
+ *
+ * Redis never rolls a script back, so a commit must fail before its first write or not at all:
+ * - Redis refuses a script for lack of memory only until its first write.
+ * - The type of each sorted set is checked beforehand. SET and DEL take a key of any type.
+ * - A log's steps come first, and need no check. If its stream refuses a step, its sorted set makes up for that.
  */
-const SCRIPT = `
-local call, sub, KEYS, ARGV = redis.call, string.sub, KEYS, ARGV
+const COMMIT = scriptOf(`
+local call, try, sub = redis.call, redis.pcall, string.sub
 local time = call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
-local results, k, a = { now }, 1, 1
-while k <= #KEYS do
-  local stamp, notAfter, verbs, result = ARGV[a], ARGV[a + 1], ARGV[a + 2], 0
-  if notAfter ~= '' and now > tonumber(notAfter) then result = 2
-  elseif stamp ~= '*' and call('GETRANGE', KEYS[k], '0', '${STAMP_LENGTH - 1}') ~= stamp then result = 1
-  else for n = 1, #verbs do
+
+local function isWrongType(reply)
+  if type(reply) ~= 'table' or not reply.err then return false end
+  return string.find(reply.err, 'WRONGTYPE', 1, true) or error(reply.err, 0)
+end
+
+local function commit(k, a)
+  local stamp, notAfter, verbs = ARGV[a], ARGV[a + 1], ARGV[a + 2]
+  if notAfter ~= '' and now > tonumber(notAfter) then return 2 end
+  if stamp ~= '*' then
+    local stored = try('GETRANGE', KEYS[k], '0', '${STAMP_LENGTH - 1}')
+    if stored ~= stamp then return isWrongType(stored) and KEYS[k] or 1 end
+  end
+  local checked
+  for n in string.gmatch(verbs, '()[art]') do
+    local key = KEYS[k + n]
+    if key ~= checked and isWrongType(try('ZRANGEBYLEX', key, '+', '-')) then return key end
+    checked = key
+  end
+  for n = 1, #verbs do
     local verb, key, value = sub(verbs, n, n), KEYS[k + n], ARGV[a + 2 + n]
     if verb == 'p' then call('SET', key, value)
     elseif verb == 'a' then call('ZADD', key, '0', value)
-    elseif verb == 'A' then -- the step after it, '-', only carries the sorted set and the member
-      local member = ARGV[a + 3 + n]
-      if redis.pcall('XADD', key, value, '', member).err then call('ZADD', KEYS[k + n + 1], '0', member) end
+    elseif verb == 'A' then
+      local set, member = KEYS[k + n + 1], ARGV[a + 3 + n]
+      if try('XADD', key, value, '', member).err and isWrongType(try('ZADD', set, '0', member)) then return set end
     elseif verb == 'e' then call('PEXPIRE', key, value)
     elseif verb == 'r' then call('ZREM', key, value)
-    elseif verb == 'R' then call('XDEL', key, value)
+    elseif verb == 'R' then try('XDEL', key, value)
     elseif verb == 't' then call('ZREMRANGEBYLEX', key, '-', '(' .. value)
-    elseif verb == 'T' then call('XTRIM', key, 'MINID', value)
+    elseif verb == 'T' then try('XTRIM', key, 'MINID', value)
     elseif verb == 'd' then call('DEL', key) end
-  end end
-  k, a = k + 1 + #verbs, a + 3 + #verbs
-  results[#results + 1] = result
+  end
+  return 0
 end
-return results`;
 
-const SCRIPT_SHA = createHash("sha1").update(SCRIPT).digest("hex");
+local results, k, a = { now }, 1, 1
+while k <= #KEYS do
+  results[#results + 1] = commit(k, a)
+  k, a = k + 1 + #ARGV[a + 2], a + 3 + #ARGV[a + 2]
+end
+return results`);
+
 const RESULTS: readonly CommitResult[] = ["committed", "conflict", "late"];
 const VERBS: Readonly<Record<Write["op"], string>> = { put: "p", add: "a", remove: "r", trim: "t", delete: "d" };
+
+interface Script {
+  source: string;
+  sha: string;
+}
+
+function scriptOf(body: string): Script {
+  const source = UNPACK + body;
+  return { source, sha: createHash("sha1").update(source).digest("hex") };
+}
+
+export function wrongTypeError(key: string): StoreError {
+  return new StoreError(`the Redis key ${JSON.stringify(key)} is damaged: it has the wrong type`);
+}
+
+export function readValues(client: Redis | Cluster, keys: string[]): Promise<(string | null)[]> {
+  return keys.length > MAX_ARGUMENTS ? runScript(client, READ, keys, []) : callLong(client, "mget", keys);
+}
 
 /** @param clockOffsetMs turns `performance.now()` into the server's time; unknown before its first reply */
 export async function runCommits(
@@ -50,16 +117,41 @@ export async function runCommits(
   commits: readonly Commit[],
   prefix: string,
   clockOffsetMs?: number,
-): Promise<{ serverMs: number; results: CommitResult[] }> {
-  const args = argumentsFor(commits, prefix, clockOffsetMs);
-  const [serverMs = 0, ...codes] = await callLong<number[]>(client, "evalsha", args).catch((error: unknown) => {
-    if (!messageOf(error).startsWith("NOSCRIPT")) throw error;
-    return callLong<number[]>(client, "eval", args.with(0, SCRIPT));
-  });
-  return { serverMs, results: codes.map((code) => RESULTS[code] as CommitResult) };
+): Promise<{ serverMs: number; results: (CommitResult | StoreError)[] }> {
+  const { keys, values } = argumentsFor(commits, prefix, clockOffsetMs);
+  const [serverMs, ...codes] = await runScript<[number, ...(number | string)[]]>(client, COMMIT, keys, values);
+  const results = codes.map((code) =>
+    typeof code === "string" ? wrongTypeError(code) : (RESULTS[code] as CommitResult),
+  );
+  return { serverMs, results };
 }
 
-function argumentsFor(commits: readonly Commit[], prefix: string, clockOffsetMs?: number): string[] {
+/** A commit takes four arguments, and each write at most two steps of two. */
+export function mostArgumentsOf({ writes }: Commit): number {
+  return 4 + 4 * writes.length;
+}
+
+function runScript<Reply>(client: Redis | Cluster, script: Script, keys: string[], values: string[]): Promise<Reply> {
+  const isTooLong = keys.length + values.length > MAX_ARGUMENTS;
+  // Redis checks the keys that are named against the ACL and its slots before it starts, so as many as fit are named.
+  const named = isTooLong ? [...new Set(keys)].slice(0, MAX_ARGUMENTS) : keys;
+  const args = [script.sha, String(named.length)].concat(named, isTooLong ? [pack(keys), pack(values)] : values);
+  return callLong<Reply>(client, "evalsha", args).catch((error: unknown) => {
+    if (!messageOf(error).startsWith("NOSCRIPT")) throw error;
+    return callLong<Reply>(client, "eval", args.with(0, script.source));
+  });
+}
+
+/** Writes each text as its length in bytes, a space and itself. */
+function pack(texts: readonly string[]): string {
+  return texts.map((text) => `${Buffer.byteLength(text)} ${text}`).join("");
+}
+
+function argumentsFor(
+  commits: readonly Commit[],
+  prefix: string,
+  clockOffsetMs?: number,
+): { keys: string[]; values: string[] } {
   const keys: string[] = [];
   const values: string[] = [];
   let verbs = "";
@@ -68,21 +160,23 @@ function argumentsFor(commits: readonly Commit[], prefix: string, clockOffsetMs?
     keys.push(prefix + key);
     values.push(value);
   };
+  const addSteps = (write: Write, isToLog: boolean): void => {
+    const { op, key } = write;
+    const value = op === "delete" ? "" : write.value;
+    const streamId = isToLog ? streamIdOf(value) : undefined;
+    if (streamId !== undefined) step(VERBS[op].toUpperCase(), key + STREAM, streamId);
+    step(streamId !== undefined && op === "add" ? "-" : VERBS[op], key, value);
+    if ((op === "put" || op === "add") && write.ttlMs !== undefined) step("e", key, String(write.ttlMs));
+  };
 
   for (const { guard, writes, notAfterMs } of commits) {
     const isFenced = notAfterMs !== undefined && clockOffsetMs !== undefined;
     keys.push(prefix + (guard?.key ?? writes[0]?.key));
     const verbsAt =
       values.push(guard?.stamp ?? "*", isFenced ? String(Math.ceil(notAfterMs + clockOffsetMs)) : "", "") - 1;
-    for (const write of writes) {
-      const { op, key } = write;
-      const value = op === "delete" ? "" : write.value;
-      const streamId = isLog(key) ? streamIdOf(value) : undefined;
-      if (streamId !== undefined) step(VERBS[op].toUpperCase(), key + STREAM, streamId);
-      step(streamId !== undefined && op === "add" ? "-" : VERBS[op], key, value);
-      if ((op === "put" || op === "add") && write.ttlMs !== undefined) step("e", key, String(write.ttlMs));
-    }
+    for (const write of writes) if (isLog(write.key)) addSteps(write, true);
+    for (const write of writes) if (!isLog(write.key)) addSteps(write, false);
     [values[verbsAt], verbs] = [verbs, ""];
   }
-  return [SCRIPT_SHA, String(keys.length)].concat(keys, values);
+  return { keys, values };
 }

@@ -1,21 +1,37 @@
+import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import calculateSlot from "cluster-key-slot";
 import { Cluster, type Redis } from "ioredis";
 import { messageOf } from "../../formats/input-error.ts";
 import { Batcher } from "./batcher.ts";
-import { Breaker, KeysUnavailable } from "./breaker.ts";
+import { Breaker, KeysUnavailable, ServerFull } from "./breaker.ts";
 import { RedisClock } from "./redis-clock.ts";
-import { callLong } from "./redis-command.ts";
-import { connect, durabilityWarnings, nodeAt, primariesOf, type RedisTarget } from "./redis-connection.ts";
+import { connect, nodeAt, primariesOf, type RedisTarget } from "./redis-connection.ts";
 import { dumpNode } from "./redis-dump.ts";
-import { rangeOfIndex, streamWarnings } from "./redis-index.ts";
-import { runCommits } from "./redis-script.ts";
-import { type Commit, type CommitResult, type Range, type Store, StoreError, tagOfKey, type Write } from "./store.ts";
+import { isWrongType, rangeOfIndex } from "./redis-index.ts";
+import { MAX_ARGUMENTS, mostArgumentsOf, readValues, runCommits, wrongTypeError } from "./redis-script.ts";
+import { durabilityWarnings, mistakeInError, mistakeInInfo, streamWarnings } from "./redis-setup.ts";
+import {
+  type Commit,
+  type CommitResult,
+  onlyFreesSpace,
+  type Range,
+  type Store,
+  StoreError,
+  type StoreListeners,
+  StoreSetupError,
+  tagOfKey,
+  type Write,
+} from "./store.ts";
 
 export const DEFAULT_PREFIX = "tollgate:";
 export const DEFAULT_STALL_MS = 500;
 
 const MAX_CALLS_PER_BATCH = 256;
+const MAX_WARNINGS = 1000;
+
+/** A Redis that was full counts as back only when it has room for this, which is more than a decision writes. */
+const SPARE_BYTES = 8192;
 
 const READ_CLOCK_EVERY_MS = 1000;
 const CONNECTED_POLL_MS = 5;
@@ -23,18 +39,18 @@ const CONNECTED_POLL_MS = 5;
 /** In a cluster, the store's clock is that of the primary which holds this tag. */
 const CLOCK_TAG = "{0}";
 
-/** What a cluster says of a slot that is changing hands, also after the client has given up following it. */
+/** Redis 6.2 puts words of its own before a script's error, so these may be anywhere in a message. */
+const IS_FULL = /\bOOM command not allowed/;
+const IS_REPLICA = /\bREADONLY /;
+
+/** What a cluster says of a slot that is moving to another server. */
 const SLOT_IS_MOVING = /\b(?:TRYAGAIN|ASK|MOVED) /;
 
-export interface RedisOptions extends RedisTarget {
+export interface RedisOptions extends RedisTarget, StoreListeners {
   prefix?: string;
   stallMs?: number;
   /** A commit counts only once this many replicas have it. */
   waitForReplicas?: number;
-  onLatency?(operation: "read" | "commit", seconds: number): void;
-  onAvailability?(isUp: boolean, cause: string): void;
-  /** A setting that could lose data. It is looked for on every new connection, and told once. */
-  onWarning?(warning: string): void;
 }
 
 /** What is known of one server. Outside a cluster there is only one. */
@@ -42,6 +58,10 @@ interface Server {
   address: string;
   breaker: Breaker;
   clock: RedisClock;
+  /** The probe that comes before a connection's first write, so that a missing permission cannot leave half a commit. */
+  firstProbe?: Promise<void>;
+  /** The keys of the latest call that failed. Probes read them too, in case the fault lies with those keys. */
+  failedKeys: readonly string[];
 }
 
 /** A store on standalone Redis, Sentinel or Cluster. It connects in the background, and reconnects by itself. */
@@ -50,34 +70,48 @@ export class RedisStore implements Store {
   readonly #prefix: string;
   readonly #stallMs: number;
   readonly #servers = new Map<string, Server>();
-  readonly #reads = new Batcher((lists: (readonly string[])[]) => this.#sendReads(lists), MAX_CALLS_PER_BATCH);
-  readonly #commits = new Batcher((commits: Commit[]) => this.#sendCommits(commits), MAX_CALLS_PER_BATCH);
+  readonly #reads = new Batcher((lists: (readonly string[])[]) => this.#sendReads(lists), MAX_CALLS_PER_BATCH, {
+    max: MAX_ARGUMENTS,
+    sizeOf: (keys) => keys.length,
+  });
+  readonly #commits = new Batcher<Commit, CommitResult>((commits) => this.#sendCommits(commits), MAX_CALLS_PER_BATCH, {
+    max: MAX_ARGUMENTS,
+    sizeOf: mostArgumentsOf,
+  });
   readonly #waits = new Batcher((nodes: Redis[]) => this.#sendWaits(nodes), MAX_CALLS_PER_BATCH);
   readonly #warned = new Set<string>();
   readonly #clock = new RedisClock();
   readonly #clockTimer = setInterval(() => void this.#readClock(), READ_CLOCK_EVERY_MS).unref();
   #connectionError = "not connected yet";
+  /** Why the server that the settings name cannot be the store. */
+  #mistake?: string;
 
   constructor(private readonly options: RedisOptions) {
     this.#prefix = options.prefix ?? DEFAULT_PREFIX;
     this.#stallMs = options.stallMs ?? DEFAULT_STALL_MS;
     this.#client = connect(options);
-    this.#client.on("error", (error: Error) => {
-      this.#connectionError = error.message || String((error as NodeJS.ErrnoException).code);
+    this.#client.on("error", (error: Error & { code?: string; lastNodeError?: Error }) => {
+      this.#connectionError = error.lastNodeError?.message || error.message || String(error.code);
+      this.#noteMistake(mistakeInError(this.#connectionError));
     });
     this.#client.on("ready", () => {
       this.#connectionError = "the connection was lost";
-      void this.#readClock();
-      void this.#warn();
+      for (const server of this.#servers.values()) server.firstProbe = undefined;
+      void this.#inspect();
     });
   }
 
-  /** @throws StoreError with the cause, if there is no connection after `timeoutMs`. It goes on trying regardless. */
+  /**
+   * Resolves once there is a connection and the store's clock is known. The store goes on trying after a rejection.
+   *
+   * @throws StoreSetupError if the settings name the wrong kind of server
+   * @throws StoreError with the cause, if there is no connection after `timeoutMs`
+   */
   async connected(timeoutMs: number): Promise<void> {
-    const signal = AbortSignal.timeout(timeoutMs);
-    while (this.#client.status !== "ready" || this.clockMs() === undefined) {
-      if (signal.aborted) throw new StoreError(`cannot connect to Redis: ${this.#connectionError}`);
-      await sleep(CONNECTED_POLL_MS);
+    for (const untilMs = performance.now() + timeoutMs; ; await sleep(CONNECTED_POLL_MS)) {
+      if (this.#mistake) throw new StoreSetupError(this.#mistake);
+      if (this.#client.status === "ready" && this.clockMs() !== undefined) return;
+      if (performance.now() > untilMs) throw new StoreError(`cannot connect to Redis: ${this.#connectionError}`);
     }
   }
 
@@ -90,18 +124,35 @@ export class RedisStore implements Store {
     return this.#client.isCluster ? this.#readBySlot(keys) : this.#reads.add("", keys);
   }
 
-  range(key: string, range: Range): Promise<string[]> {
-    return this.#call(key, () => rangeOfIndex(this.#client, this.#prefix, key, range));
+  async range(key: string, range: Range): Promise<string[]> {
+    const members = await this.#call(
+      key,
+      false,
+      () => [key],
+      () =>
+        rangeOfIndex(this.#client, this.#prefix, key, range).catch((error: unknown) => {
+          if (!isWrongType(error)) throw error;
+          return wrongTypeError(this.#prefix + key);
+        }),
+    );
+    if (!(members instanceof StoreError)) return members;
+    this.#warn(members.message);
+    throw members;
   }
 
   commit(commit: Commit): Promise<CommitResult> {
     const key = keyOf(commit);
-    return key === "" ? Promise.resolve("committed") : this.#commits.add(this.#groupOf(key), commit);
+    if (key === "") return Promise.resolve("committed");
+    // One command to a cluster must keep to one slot. Elsewhere, all tags can share a batch.
+    const group = this.#client.isCluster ? tagOfKey(key) : "";
+    // Commits that only free space are batched apart from the others, so that a full Redis does not refuse them too.
+    return this.#commits.add(onlyFreesSpace(commit) ? `${group}frees` : group, commit);
   }
 
   /** Replicas take writes in order, so one that has this write has every earlier one. */
   async secure(key: string): Promise<void> {
-    if (this.options.waitForReplicas) await this.commit(probeBeside(key));
+    if (this.options.waitForReplicas)
+      await this.commit({ writes: [{ op: "put", key: probeKey(key), value: "", ttlMs: 1000 }] });
   }
 
   isAvailable(key: string): boolean {
@@ -123,70 +174,137 @@ export class RedisStore implements Store {
     this.#client.disconnect();
   }
 
-  async #readClock(): Promise<void> {
-    if (this.#client.status !== "ready") return;
-    const read = async (node: () => Redis | Cluster): Promise<void> => {
-      const sentMs = performance.now();
-      const [seconds, microseconds] = await node().time();
-      this.#clock.note(Number(seconds) * 1000 + Math.floor(Number(microseconds) / 1000), sentMs);
-    };
+  /** Finds out what kind of server a new connection has reached. Not every Redis user may ask for INFO. */
+  async #inspect(): Promise<void> {
+    const info = this.#clockNode()
+      .info()
+      .catch(() => "");
+    void this.#readClock();
+    this.#mistake = mistakeInInfo(await info, this.#client.isCluster);
+    this.#noteMistake(this.#mistake);
+    // Looking for warnings tries a write, and a replica's refusal of it would make the client connect again.
+    if (this.#mistake || /^role:slave/m.test(await info)) return;
+    for (const warning of await this.warnings().catch(() => [])) this.#warn(warning);
+  }
+
+  #noteMistake(mistake: string | undefined): void {
+    if (mistake === undefined) return;
+    this.#mistake = mistake;
+    // This call fails at once, which opens the breaker without waiting for a request to do so.
+    this.read([probeKey(CLOCK_TAG)]).catch(() => {});
+  }
+
+  #warn(warning: string): void {
+    if (this.#warned.has(warning) || this.#warned.size >= MAX_WARNINGS) return;
+    this.#warned.add(warning);
+    this.options.onWarning?.(warning);
+  }
+
+  async #readClock(node: Redis | Cluster = this.#clockNode()): Promise<void> {
+    // Another node's clock is used only if the proper one has never been heard from.
+    if (this.#client.status !== "ready" || (node instanceof Cluster && this.clockMs() !== undefined)) return;
+    const sentMs = performance.now();
     try {
-      await read(() => this.#connectionTo(this.#serverOf(CLOCK_TAG)));
+      const [seconds, microseconds] = await node.time();
+      this.#clock.note(Number(seconds) * 1000 + Math.floor(Number(microseconds) / 1000), sentMs);
     } catch (error) {
-      if (this.clockMs() !== undefined) return;
+      if (this.#client.status !== "ready" || this.clockMs() !== undefined) return;
       this.#connectionError = messageOf(error);
-      // If that primary is away at the start, any other's clock serves until it is back.
-      await read(() => this.#client).catch(() => {});
+      if (node !== this.#client) await this.#readClock(this.#client);
     }
   }
 
-  async #warn(): Promise<void> {
-    // Not every Redis user may ask for INFO, and the warnings are only advice.
-    for (const warning of await this.warnings().catch(() => [])) {
-      if (!this.#warned.has(warning)) this.options.onWarning?.(warning);
-      this.#warned.add(warning);
-    }
+  #clockNode(): Redis | Cluster {
+    return (this.#client instanceof Cluster && nodeAt(this.#client, this.#addressOf(CLOCK_TAG))) || this.#client;
   }
 
-  /** One command to a cluster must keep to one slot. Elsewhere, everything can travel together. */
-  #groupOf(key: string): string {
-    return this.#client.isCluster ? tagOfKey(key) : "";
+  #addressOf(key: string): string {
+    return (this.#client instanceof Cluster && this.#client.slots[calculateSlot(tagOfKey(key))]?.[0]) || "";
   }
 
   #serverOf(key: string): Server {
-    const address = (this.#client instanceof Cluster && this.#client.slots[calculateSlot(tagOfKey(key))]?.[0]) || "";
+    const address = this.#addressOf(key);
     const known = this.#servers.get(address);
     if (known) return known;
     const breaker = new Breaker({
       stallMs: this.#stallMs,
       onChange: (isUp, cause) => this.options.onAvailability?.(isUp, cause),
       probe: async (failed) => {
-        // Once the key's slot has gone to another server, its fate says nothing about this one.
-        if (this.#serverOf(failed).address !== address) return;
-        await this.#send(() => this.#runScript([probeBeside(failed)])).catch((error: unknown) => {
+        // If the key's slot has moved to another server, it can no longer be used to test this one.
+        if (this.#addressOf(failed) !== address) return;
+        await this.#send(() => this.#probe(server, failed, server.failedKeys)).catch((error: unknown) => {
           if (!(error instanceof KeysUnavailable)) throw error;
         });
       },
     });
-    const server = { address, breaker, clock: new RedisClock() };
+    const server: Server = { address, breaker, clock: new RedisClock(), failedKeys: [] };
     this.#servers.set(address, server);
     return server;
   }
 
-  #call<T>(key: string, send: () => Promise<T>): Promise<T> {
-    return this.#serverOf(key).breaker.run(key, () => this.#send(send));
+  /** Uses every command that a decision needs, so that it cannot succeed while decisions fail. It leaves no key behind. */
+  async #probe(server: Server, beside: string, alsoRead: readonly string[]): Promise<void> {
+    const key = probeKey(beside);
+    const index = `${key}|${randomUUID()}`;
+    const writes: Write[] = [
+      // This comes first, because Redis checks its memory only until a script's first write.
+      { op: "put", key, value: server.breaker.isFull ? " ".repeat(SPARE_BYTES) : "", ttlMs: 1000 },
+      { op: "delete", key },
+      { op: "trim", key: index, value: "" },
+      { op: "remove", key: index, value: "" },
+      { op: "add", key: index, value: "" },
+      { op: "remove", key: index, value: "" },
+    ];
+    // Outside a cluster, reads span tags. That fails if the server is a cluster's node after all.
+    const keys = this.#client.isCluster
+      ? [key, ...alsoRead.filter((one) => tagOfKey(one) === tagOfKey(key))]
+      : [probeKey("{0}"), probeKey("{1}"), ...alsoRead];
+    await Promise.all([
+      readValues(
+        this.#client,
+        keys.map((one) => this.#prefix + one),
+      ),
+      rangeOfIndex(this.#client, this.#prefix, index, { limit: 1, reverse: true }),
+      this.#apply(server, [{ guard: { key: index, stamp: "" }, writes }]),
+    ]);
   }
 
-  async #send<T>(send: () => Promise<T>): Promise<T> {
+  /** Makes a call through the breaker of the server that holds `key`. */
+  #call<T>(
+    key: string,
+    needsSpace: boolean,
+    allKeys: () => readonly string[],
+    send: (server: Server) => Promise<T>,
+  ): Promise<T> {
+    const server = this.#serverOf(key);
+    return server.breaker.run(key, needsSpace, () =>
+      this.#send(
+        () => send(server),
+        () => {
+          server.failedKeys = allKeys();
+        },
+      ),
+    );
+  }
+
+  /** Sends if there is a connection, and turns a failure into the kind of error that the breaker acts on. */
+  async #send<T>(send: () => Promise<T>, onFailure?: () => void): Promise<T> {
+    if (this.#mistake) throw new StoreSetupError(this.#mistake);
     if (this.#client.status !== "ready") throw new Error(this.#connectionError);
     try {
       return await send();
     } catch (error) {
-      // The client's own words for a lost connection are about its retry settings.
+      const message = messageOf(error);
+      if (IS_REPLICA.test(message)) throw new Error(`the server is a replica, and not a primary: ${message}`);
+      // When a connection is lost, the client's own message is about its retry settings and not about the cause.
       if (this.#client.status !== "ready") throw new Error(this.#connectionError);
-      if (!(this.#client instanceof Cluster && SLOT_IS_MOVING.test(messageOf(error)))) throw error;
-      this.#client.refreshSlotsCache();
-      throw new KeysUnavailable(`a slot is moving: ${messageOf(error)}`);
+      if (IS_FULL.test(message)) throw new ServerFull(message);
+      if (this.#client instanceof Cluster && SLOT_IS_MOVING.test(message)) {
+        this.#client.refreshSlotsCache();
+        throw new KeysUnavailable(`a slot is moving: ${message}`);
+      }
+      onFailure?.();
+      throw error;
     }
   }
 
@@ -204,20 +322,36 @@ export class RedisStore implements Store {
     const keys: string[] = [];
     for (const list of lists) for (const key of list) keys.push(this.#prefix + key);
     const startedMs = performance.now();
-    const values = await this.#call(lists[0]?.[0] ?? "", () => callLong<(string | null)[]>(this.#client, "mget", keys));
+    const values = await this.#call(
+      lists[0]?.[0] ?? "",
+      false,
+      () => lists.flat(),
+      () => readValues(this.#client, keys),
+    );
     this.options.onLatency?.("read", (performance.now() - startedMs) / 1000);
     let at = 0;
     return lists.map((list) => list.map(() => values[at++] ?? undefined));
   }
 
-  #sendCommits(commits: Commit[]): Promise<CommitResult[]> {
-    return this.#call(keyOf(commits[0]), () => this.#runScript(commits));
+  #sendCommits(commits: Commit[]): Promise<(CommitResult | StoreError)[]> {
+    const key = keyOf(commits[0]);
+    const needsSpace = !commits.every(onlyFreesSpace);
+    const allKeys = (): string[] => commits.flatMap(({ writes }) => writes.map((write) => write.key));
+    return this.#call(key, needsSpace, allKeys, async (server) => {
+      if (needsSpace) {
+        server.firstProbe ??= this.#probe(server, key, []).catch((error: unknown) => {
+          server.firstProbe = undefined;
+          throw error;
+        });
+        await server.firstProbe;
+      }
+      return this.#apply(server, commits);
+    });
   }
 
-  async #runScript(commits: Commit[]): Promise<CommitResult[]> {
+  async #apply(server: Server, commits: Commit[]): Promise<(CommitResult | StoreError)[]> {
     const { waitForReplicas, onLatency } = this.options;
-    const server = this.#serverOf(keyOf(commits[0]));
-    // WAIT speaks only for its own connection, so the script must not be redirected to another.
+    // WAIT covers only the writes of its own connection, so the script must not be redirected to another.
     const node = waitForReplicas ? this.#connectionTo(server) : undefined;
     const startedMs = performance.now();
     const { serverMs, results } = await runCommits(
@@ -233,6 +367,7 @@ export class RedisStore implements Store {
       if (acknowledged < waitForReplicas)
         throw new StoreError(`${acknowledged} of ${waitForReplicas} replicas acknowledged a write`);
     }
+    for (const result of results) if (result instanceof StoreError) this.#warn(result.message);
     onLatency?.("commit", (performance.now() - startedMs) / 1000);
     return results;
   }
@@ -253,8 +388,8 @@ export class RedisStore implements Store {
   }
 }
 
-function probeBeside(key: string): Commit {
-  return { writes: [{ op: "put", key: `${tagOfKey(key)}probe`, value: "", ttlMs: 1000 }] };
+function probeKey(beside: string): string {
+  return `${tagOfKey(beside)}probe`;
 }
 
 function keyOf(commit: Commit | undefined): string {

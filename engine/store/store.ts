@@ -1,8 +1,9 @@
 /**
- * The contract between the engine and its storage. A store knows nothing of money: it keeps text values and sorted
- * indexes of text members, and applies a list of writes as one step if a guard still holds.
+ * This room keeps Tollgate's data and knows nothing of money. A store holds text values and sorted indexes of text
+ * members, and applies a list of writes as one step if a guard still holds. This file is the contract, which has three
+ * implementations: `redis.ts` for several instances, `embedded.ts` for one machine and `memory.ts` for rule tests.
  *
- * No text contains NUL. Every key begins with a tag in braces. The keys of one `commit` share their tag.
+ * No text contains NUL. Every key begins with a tag in braces, and the keys of one commit share their tag.
  */
 export interface Store {
   /** The values as they stood no earlier than the call. Those whose keys share a tag are read at one moment. */
@@ -12,11 +13,14 @@ export interface Store {
   /** Resolves once the writes are stored. After a rejection they may or may not have been. */
   commit(commit: Commit): Promise<CommitResult>;
   /**
-   * Resolves once all that has been read beside this key is as safe as a commit would have made it. Work that finds
-   * itself already done needs this, because the commit that did it may never have been confirmed.
+   * Resolves once everything already written under this key's tag has reached the replicas. A task that finds its work
+   * already done calls this, because the commit that did the work may never have been confirmed.
    */
   secure?(key: string): Promise<void>;
-  /** False while calls for this key would fail or hang. The store finds out by itself when that is over. */
+  /**
+   * False while a commit to this key would fail or hang. The store finds out by itself when that is over. A store that
+   * is only full still takes reads, and commits that {@link onlyFreesSpace}.
+   */
   isAvailable(key: string): boolean;
   /**
    * The time by the store's own clock, which every instance shares. It is worked out without a call, and is undefined
@@ -40,8 +44,8 @@ export function nameOfMember(member: string): string {
 }
 
 /**
- * A log is the index whose key is a tag and `log`. Its members are named by decision ids, mostly come in order and have
- * no time to live. The bounds of its ranges and trims are such ids, their beginnings, or an id and `~`.
+ * A log is an index with a key such as `{7}log`. Its members are named by decision ids, mostly arrive in order and
+ * never expire. A bound of a range or a trim is a decision id, the start of one, or an id followed by `~`.
  */
 export function isLog(key: string): boolean {
   return key.endsWith("}log") && key.indexOf("}") === key.length - 4;
@@ -60,6 +64,10 @@ export interface Commit {
   writes: readonly Write[];
   /** The writes must not apply after this moment of `performance.now()`. */
   notAfterMs?: number;
+}
+
+export function onlyFreesSpace({ writes }: Commit): boolean {
+  return writes.every(({ op }) => op !== "put" && op !== "add");
 }
 
 export type CommitResult = "committed" | "conflict" | "late";
@@ -92,6 +100,19 @@ export class StoreError extends Error {
   ) {
     super(message);
   }
+}
+
+/** The settings name a store that can never work, so there is no point in starting. */
+export class StoreSetupError extends StoreError {
+  override readonly name: string = "StoreSetupError";
+}
+
+/** How a store tells its owner what is happening. */
+export interface StoreListeners {
+  onLatency?(operation: "read" | "commit", seconds: number): void;
+  onAvailability?(isUp: boolean, cause: string): void;
+  /** A setting that could lose data, or a damaged key. Each is told once. */
+  onWarning?(warning: string): void;
 }
 
 export function tagOfKey(key: string): string {

@@ -1,9 +1,8 @@
 import { join } from "node:path";
 import { EmbeddedStore } from "../../engine/store/embedded.ts";
-import { type RedisOptions, RedisStore } from "../../engine/store/redis.ts";
+import { RedisStore } from "../../engine/store/redis.ts";
+import type { StoreListeners } from "../../engine/store/store.ts";
 import type { Config } from "./config.ts";
-
-export type StoreListeners = Pick<RedisOptions, "onLatency" | "onAvailability" | "onWarning">;
 
 /** The configured store. A Redis store is returned at once, and connects in the background. */
 export function openStore({ store, data_dir }: Config, listeners: StoreListeners = {}): EmbeddedStore | RedisStore {

@@ -1,6 +1,31 @@
-import { Cluster, Command, type Redis } from "ioredis";
+/**
+ * Everything that depends on more than ioredis's public interface is in this file. Because of it, package.json pins
+ * the exact version, and a test fails if the parts used here change.
+ */
+import type { Socket } from "node:net";
+import { AbstractConnector, Cluster, Command, type Redis } from "ioredis";
 
-/** What comes before an argument of each common length. */
+const sockets = new WeakMap<object, Socket | undefined>();
+
+/**
+ * ioredis listens for only one error on a socket. A TLS handshake that fails while it is being closed gives two, and
+ * the second would end the process. No option reaches the sockets that ioredis opens to Sentinels or to read a slot
+ * map, so this adds a listener wherever a connector stores its socket.
+ */
+export function ignoreRepeatedSocketErrors(): void {
+  Object.defineProperty(AbstractConnector.prototype, "stream", {
+    configurable: true,
+    get(this: object): Socket | undefined {
+      return sockets.get(this);
+    },
+    set(this: object, socket: Socket | undefined): void {
+      socket?.on("error", () => {});
+      sockets.set(this, socket);
+    },
+  });
+}
+
+/** The protocol's header for an argument of each common length, made once. */
 const HEADERS: readonly string[] = Array.from({ length: 1024 }, (_, bytes) => headerOf(bytes));
 
 function headerOf(bytes: number): string {
