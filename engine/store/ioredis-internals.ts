@@ -32,7 +32,10 @@ function headerOf(bytes: number): string {
   return `\r\n$${bytes}\r\n`;
 }
 
-/** A command with hundreds of arguments. ioredis would copy their list three times, and measure each in native code. */
+/**
+ * A command with hundreds of arguments. ioredis would copy their list three times and measure each in native code, which
+ * costs about 2 µs more for each decision.
+ */
 class LongCommand extends Command {
   constructor(
     name: string,
@@ -62,7 +65,7 @@ class LongCommand extends Command {
   }
 }
 
-/** Like `client.call`, and much cheaper for a batch. */
+/** Like `client.call`, but cheaper for a batch. */
 export function callLong<Reply>(client: Redis | Cluster, name: string, args: string[]): Promise<Reply> {
   if (client instanceof Cluster) corkForThisTick(client);
   return client.sendCommand(new LongCommand(name, args)) as Promise<Reply>;

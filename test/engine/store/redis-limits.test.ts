@@ -107,7 +107,10 @@ describeWith("redis-server")("a key of the wrong type", () => {
     await redis.call("HSET", key, "a", "b");
     await store.commit({ writes: [add("{1}log", lineAt(1))] });
     expect(await store.range("{1}log", { limit: 9 })).toEqual([lineAt(1)]);
-    expect(await Readable.from(store.dump()).toArray()).toEqual([add("{1}log", lineAt(1))]);
+    expect(await Readable.from(store.dump()).toArray()).toEqual([
+      put(key, "damaged: a Redis hash"),
+      add("{1}log", lineAt(1)),
+    ]);
   });
 
   test("that is met by a late line of the log fails its commit whole", async () => {
