@@ -29,7 +29,9 @@ interface CheckResult {
 export function checkCommand(): Command {
   return new Command("check")
     .summary("report every mistake in the rules and the configuration")
-    .description("Reports every mistake in the rules and the configuration, and warns of rules that cannot work.")
+    .description(
+      "Reports every mistake in the rules and the configuration, and warns of unsafe settings and of rules that cannot work.",
+    )
     .argument("[rules]", "a rule file or folder, or a configuration. Default: the configuration's rules")
     .option("-r, --rules <path>", "a rule file or folder")
     .addOption(configOption())
@@ -53,7 +55,12 @@ export function checkCommand(): Command {
 
 function checkFiles(rulesPath: string | undefined, config: string | undefined): CheckResult {
   const reading = config === undefined ? undefined : readConfig(config, rulesPath !== undefined);
-  const result: CheckResult = { config, errors: reading?.errors ?? [], warnings: [], notes: reading?.notes ?? [] };
+  const result: CheckResult = {
+    config,
+    errors: reading?.errors ?? [],
+    warnings: reading?.warnings ?? [],
+    notes: reading?.notes ?? [],
+  };
   const path = rulesPath ?? reading?.rules;
   if (path === undefined) {
     const message = "it does not say where the rules are. Name them with --rules";
@@ -64,7 +71,9 @@ function checkFiles(rulesPath: string | undefined, config: string | undefined): 
     const providerNames = ["api", ...[...PROVIDERS, ...(reading?.senders ?? [])].map(({ name }) => name)];
     result.rules = set.rules.length;
     result.version = set.version;
-    result.warnings = warningsFor(set, { nowMs: Date.now(), senders: reading?.senders, providerNames });
+    result.warnings = result.warnings.concat(
+      warningsFor(set, { nowMs: Date.now(), senders: reading?.senders, providerNames }),
+    );
   });
   return { ...result, errors: result.errors.concat(errors) };
 }

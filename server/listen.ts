@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { createServer, type RequestListener, type Server, type ServerOptions } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import type { AddressInfo } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { getRequestListener } from "@hono/node-server";
 import type { Address } from "../engine/store/redis-connection.ts";
 import { InputError, messageOf } from "../formats/input-error.ts";
@@ -24,7 +25,7 @@ export const DRAIN_MS = 10_000;
 export interface Listening {
   url: string;
   adminUrl: string;
-  /** Stops accepting, finishes the requests in flight, and closes the engine. */
+  /** Fails `/readyz` for `drain_delay`. Then it stops accepting, finishes the requests in flight, and closes the engine. */
   close(): Promise<void>;
 }
 
@@ -32,11 +33,15 @@ export interface Listening {
 export async function listen(tollgate: Tollgate): Promise<Listening> {
   const { config, health } = tollgate;
   const servers: Server[] = [];
-  const close = async (): Promise<void> => {
+  const closeAfter = async (delayMs: number): Promise<void> => {
     health.isDraining = true;
+    // Requests are still decided meanwhile, since a load balancer sends them until its next check.
+    if (delayMs > 0) await sleep(delayMs);
     await Promise.all(servers.map(drain));
     await tollgate.close();
   };
+  let closed: Promise<void> | undefined;
+  const close = (): Promise<void> => (closed ??= closeAfter(config.drain_delay));
   const start = (handle: RequestListener, address: Address, tls?: Config["tls"]): Promise<string> => {
     const server = serverFor(handle, tls, () => health.isDraining);
     server.maxConnections = config.capacity.connections;
@@ -49,7 +54,7 @@ export async function listen(tollgate: Tollgate): Promise<Listening> {
     const adminUrl = await start(getRequestListener(tollgate.adminApp.fetch), config.admin.listen);
     return { url: await start(providerListener(tollgate), config.listen, config.tls), adminUrl, close };
   } catch (error) {
-    await close();
+    await closeAfter(0);
     throw error;
   }
 }

@@ -16,11 +16,15 @@ import { type Config, engineSettings } from "./config/config.ts";
 import { httpLedger } from "./config/ledger.ts";
 import { openStore } from "./config/open-store.ts";
 import { configuredProviders, ownProviders } from "./config/providers.ts";
+import { configWarnings } from "./config/warnings.ts";
 import { AdmissionQueue } from "./http/admission-queue.ts";
 import { RefusalDelay } from "./http/refusal-delay.ts";
 import type { DecisionHandler } from "./providers/decision-route.ts";
 import { providerApp } from "./providers/provider-app.ts";
+import { ApiRulesFile } from "./services/api-rules-file.ts";
+import { AuditRecorder } from "./services/audit-recorder.ts";
 import { EventReceiver } from "./services/event-receiver.ts";
+import { watchClock, watchRuleVersions } from "./services/instance-checks.ts";
 import { fingerprintOfRules, LiveRules } from "./services/live-rules.ts";
 import type { Services } from "./services/services.ts";
 import { DecisionFile } from "./telemetry/decision-file.ts";
@@ -88,16 +92,19 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
     observer: observerFor(metrics, log, file),
     clock: options.clock,
   });
+  const copy = options.store ? undefined : ApiRulesFile.of(config);
+  const liveRules = new LiveRules(config.rules, fingerprint, engine, metrics, log, copy);
   const close = async (): Promise<void> => {
     await Promise.all([engine.close(), file?.close()]);
+    await liveRules.close();
   };
   try {
-    const liveRules = new LiveRules(config.rules, fingerprint, engine, metrics, log);
     const services = {
       config,
       engine,
       rules: liveRules,
       events: new EventReceiver(engine, metrics, log),
+      audit: new AuditRecorder(join(config.data_dir, "audit"), engine, metrics, log),
       metrics,
       log,
       health,
@@ -119,7 +126,9 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
       reload,
       close,
     };
+    await liveRules.loadCopy();
     await awaitStore(store, services);
+    liveRules.assertAllReadable();
     startBackgroundWork(services);
     return tollgate;
   } catch (error) {
@@ -153,10 +162,14 @@ async function awaitStore(store: Store, { rules, log }: Services): Promise<void>
   }
 }
 
-function startBackgroundWork({ config, engine, rules, metrics, statistics, log, health }: Services): void {
+function startBackgroundWork(services: Services): void {
+  const { config, engine, rules, audit, metrics, statistics, log, health } = services;
   engine.start();
   rules.watch();
   statistics.watch();
+  audit.watch();
+  watchRuleVersions(services);
+  watchClock(services);
   engine.upkeep.repeat("parked-count", 2000, async () => metrics.parked.set(await engine.parked.count()));
   metrics.follow(metrics.storeUp, () => Number(health.isStoreUp));
   metrics.follow(metrics.backlog, () => engine.standIn.backlog);
@@ -164,6 +177,7 @@ function startBackgroundWork({ config, engine, rules, metrics, statistics, log, 
   metrics.follow(metrics.inFlight, () => engine.inFlight);
   metrics.expectProvider("api");
   metrics.deadlineSeconds.set({ provider: "api", route: "/v1/decisions" }, config.admin.deadline_ms / 1000);
+  for (const { message } of configWarnings(config)) log.write("warn", message);
   const listener = { asksForClientCertificate: config.tls?.client_ca !== undefined };
   for (const { provider, settings } of configuredProviders(config)) {
     metrics.expectProvider(provider.name);

@@ -58,6 +58,12 @@ groups:
         annotations:
           summary: "Cards at {{ $labels.provider }} were declined because their accounts have no balance."
 
+      - alert: TollgateTotalsDiffer
+        expr: sum by (provider) (increase(tollgate_total_mismatches_total[1h])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "The books differ from the totals that {{ $labels.provider }} stated for a transaction."
+
   - name: tollgate-instances
     rules:
       - alert: TollgateDown
@@ -74,6 +80,37 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} refused the changed rules, and would not start with them."
 
+      # What follows "+" in a version counts changes through the API, which every instance takes from the store.
+      # The second line also sees an instance that shares the store and is not scraped.
+      - alert: TollgateRuleVersionsDiffer
+        expr: |
+          count by (job) (count by (job, files) (label_replace(tollgate_rules_info, "files", "$1", "version", "([^+]*).*"))) > 1
+          or max by (job) (tollgate_rules_versions) > 1
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: "Instances have run different rule files for 10 minutes, so one may approve what another declines."
+
+      - alert: TollgateApiRuleMisfit
+        expr: tollgate_api_rules_misfit > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "A rule made through the API does not fit the rule files of {{ $labels.instance }}."
+
+      - alert: TollgateClockSkew
+        expr: abs(tollgate_clock_skew_seconds) > 5
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "The clock of {{ $labels.instance }} is more than 5 seconds from the store's."
+
+      - alert: TollgateAuditFailing
+        expr: increase(tollgate_errors_total{task="audit"}[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} could not write an audit entry at the time of its change."
+
       - alert: TollgateStoreDown
         expr: tollgate_store_up == 0
         for: 30s
@@ -85,7 +122,7 @@ groups:
         expr: sum(increase(tollgate_store_resets_total[1h])) > 0
         labels: { severity: critical }
         annotations:
-          summary: "The store came back without its balances, holds and limits."
+          summary: "The store was emptied or went back in time, and has lost balances, holds and limits."
 
       - alert: TollgateJournalFailing
         expr: tollgate_stand_in_journal_ok == 0

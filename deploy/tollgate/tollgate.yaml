@@ -7,7 +7,7 @@ admin:
 store:
   url: redis://redis:6379
   password: ${REDIS_PASSWORD}
-data_dir: /var/lib/tollgate # the stand-in journal
+data_dir: /var/lib/tollgate # what must outlast a restart while Redis is away
 rules: rules
 
 funds:

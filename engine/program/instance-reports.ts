@@ -16,17 +16,17 @@ export class InstanceReports<Report> {
   constructor(
     private readonly queues: AccountQueues,
     private readonly clock: () => number,
-    private readonly name: string,
+    private readonly name: readonly string[],
     private readonly lifeMs: number,
   ) {
-    this.#index = programKey(name);
+    this.#index = programKey(...name);
   }
 
   /** No two processes write one key, so this needs no guard. */
   async publish(report: Report): Promise<void> {
-    const entry = member(this.clock(), this.#self);
+    const entry = member(this.#nowMs(), this.#self);
     const writes: Write[] = [
-      { op: "put", key: programKey(this.name, this.#self), value: encode(report), ttlMs: this.lifeMs },
+      { op: "put", key: programKey(...this.name, this.#self), value: encode(report), ttlMs: this.lifeMs },
       { op: "trim", key: this.#index, value: this.#oldest() },
     ];
     if (this.#entry) writes.push({ op: "remove", key: this.#index, value: this.#entry });
@@ -45,11 +45,16 @@ export class InstanceReports<Report> {
     const processes = new Set(entries.flatMap(partsOfMember));
     processes.delete(this.#self);
     if (processes.size === 0) return [];
-    const stored = await this.queues.store.read([...processes].map((id) => programKey(this.name, id)));
+    const stored = await this.queues.store.read([...processes].map((id) => programKey(...this.name, id)));
     return stored.flatMap((report) => decodeIfStored<Report>(report) ?? []);
   }
 
+  /** The store's clock is used, so that an instance whose own is ahead cannot trim the others' reports. */
+  #nowMs(): number {
+    return this.queues.store.clockMs?.() ?? this.clock();
+  }
+
   #oldest(): string {
-    return sortableTime(this.clock() - this.lifeMs);
+    return sortableTime(this.#nowMs() - this.lifeMs);
   }
 }

@@ -1,8 +1,10 @@
 import { createHash } from "node:crypto";
+import { maskCardNumbers } from "../../formats/input-error.ts";
 import { formatInstant } from "../../formats/time.ts";
 import type { AccountQueues } from "../state/account-queues.ts";
 import { programKey } from "../state/keys.ts";
 import { StoreError } from "../store/store.ts";
+import { maskPayload } from "./mask-payload.ts";
 
 export const MAX_PARKED = 10_000;
 
@@ -29,8 +31,12 @@ export class ParkedEvents {
     private readonly clock: () => number,
   ) {}
 
-  /** @throws StoreError when {@link MAX_PARKED} are waiting, so that the provider keeps the event instead */
-  park(event: Omit<ParkedEvent, "id" | "time">): Promise<string> {
+  /**
+   * Stores the event with its card numbers masked.
+   * @throws StoreError when {@link MAX_PARKED} are waiting, so that the provider keeps the event instead
+   */
+  park(unmasked: Omit<ParkedEvent, "id" | "time">): Promise<string> {
+    const event = masked(unmasked);
     const id = createHash("sha256")
       .update(JSON.stringify([event.route, event.payload]))
       .digest("hex")
@@ -59,7 +65,8 @@ export class ParkedEvents {
     const members = await this.queues.range(INDEX, { after: cursor, limit: limit + 1 });
     const events = await Promise.all(members.slice(0, limit).map((name) => this.get(name.split("|")[1] ?? "")));
     return {
-      events: events.filter((event) => event !== undefined),
+      // An earlier release stored events without masking them.
+      events: events.filter((event) => event !== undefined).map(masked),
       next: (members[limit] && members[limit - 1]) ?? null,
     };
   }
@@ -82,4 +89,8 @@ export class ParkedEvents {
       },
     });
   }
+}
+
+function masked<Event extends Pick<ParkedEvent, "error" | "payload">>(event: Event): Event {
+  return { ...event, error: maskCardNumbers(event.error), payload: maskPayload(event.payload) };
 }

@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { RuleSet } from "../../rules/compile/rule-set.ts";
 import type { BooksLoader } from "../accounts/books-loader.ts";
@@ -28,6 +29,8 @@ export class Upkeep {
   /** Runs `work` now, and again `everyMs` after each run ends, until {@link Upkeep.stop}. */
   repeat(task: string, everyMs: number, work: () => Promise<unknown>): void {
     const { signal } = this.#stop;
+    // Every loop listens to this signal, and Node warns of a leak past ten listeners.
+    setMaxListeners(0, signal);
     const loop = async (): Promise<void> => {
       while (!signal.aborted) {
         await work().catch((error: unknown) => {

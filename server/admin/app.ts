@@ -13,7 +13,7 @@ import { ConcurrencyLimit } from "../http/concurrency-limit.ts";
 import { json, problem, tooLarge, toResponse, tryAgain } from "../http/respond.ts";
 import type { Services } from "../services/services.ts";
 import { openApiDocument } from "./openapi.ts";
-import { recordChange } from "./routes/audit.ts";
+import { audited } from "./routes/audit.ts";
 import type { Caller, Endpoint } from "./routes/endpoint.ts";
 import { ENDPOINTS } from "./routes/endpoints.ts";
 import { pushEndpointsOf } from "./routes/push-provisioning.ts";
@@ -21,7 +21,7 @@ import { serveConsole } from "./serve-console.ts";
 
 export function adminApp(services: Services): Hono {
   const { config, metrics } = services;
-  const app = baseApp(services);
+  const app = baseApp(services, { showsDetail: true });
   const limit = new ConcurrencyLimit(config.capacity.admin);
   app.get(
     "/metrics",
@@ -70,10 +70,10 @@ async function serve(c: Context, endpoint: Endpoint, caller: Caller, services: S
     body = read(endpoint.body, bytes.length === 0 ? {} : parseJson(bytes));
   }
   const param = (name: string): string => c.req.param(name) ?? "";
-  const result = await endpoint.handle({ param, query, body, caller, arrivedMs }, services);
-  if (result === undefined) return problem(404, "nothing is known by that id");
-  const response = result instanceof Response ? result : json(result);
-  if (isChange && !endpoint.isTraffic && response.ok)
-    await recordChange({ endpoint, caller, params: c.req.param(), body, response }, services);
-  return response;
+  const handle = async (): Promise<Response> => {
+    const result = await endpoint.handle({ param, query, body, caller, arrivedMs }, services);
+    if (result === undefined) return problem(404, "nothing is known by that id");
+    return result instanceof Response ? result : json(result);
+  };
+  return isChange ? audited({ endpoint, caller, params: c.req.param(), body }, services, handle) : handle();
 }

@@ -1,4 +1,5 @@
 /** Reads a configuration for `tollgate check`, which must work where the secrets are not: in a program's CI. */
+import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { parseEnv } from "node:util";
@@ -10,14 +11,17 @@ import type { Sender } from "../../rules/language/warnings.ts";
 import type { Config } from "./config.ts";
 import { type Environment, loadConfig, parseConfig } from "./config-file.ts";
 import { configuredProviders } from "./providers.ts";
+import { configWarnings } from "./warnings.ts";
 
-/** Stands in for an unset secret. It is long, and base64, because some providers' secrets must be. */
-const PLACEHOLDER = "A".repeat(44);
+/** Takes the place of an unset secret. It is long, unlike any other, and base64, as some providers' secrets must be. */
+const placeholderFor = (name: string): string => createHash("sha256").update(name).digest("base64");
 
 const UNSET = /^(\w+) is not set\./;
 
 export interface ConfigReading {
   errors: Problem[];
+  /** Settings that work but are unsafe. */
+  warnings: Problem[];
   /** What could not be checked here. It fails nothing. */
   notes: Problem[];
   /** Undefined when the configuration is too broken to say. */
@@ -40,6 +44,7 @@ export function readConfig(file: string, mayLackFiles: boolean): ConfigReading {
   const reading: ConfigReading = {
     errors: problems.filter((problem) => !isExcused(problem)),
     notes: problems.filter(isExcused),
+    warnings: [],
     senders: [],
   };
   // A file that cannot be read at all is among the errors already.
@@ -47,30 +52,38 @@ export function readConfig(file: string, mayLackFiles: boolean): ConfigReading {
   return reading;
 }
 
-/** Reads the path of the rules, and each provider, alone, so that a gap in one section hides no other. */
+/** Reads each section and each provider alone, so that a gap in one hides nothing about the others. */
 function readSections(file: string, reading: ConfigReading): void {
   const yaml = parseYaml(readTextFile(file, MAX_YAML_BYTES), file);
   if (!isMapping(yaml.value)) return;
   const dotEnv = join(dirname(file), ".env");
   const environment = { ...(existsSync(dotEnv) && parseEnv(readTextFile(dotEnv, MAX_YAML_BYTES))), ...process.env };
   const unset = reading.notes.flatMap(({ message }) => UNSET.exec(message)?.[1] ?? []);
-  const filled = { ...environment, ...Object.fromEntries(unset.map((name) => [name, PLACEHOLDER])) };
+  const filled = { ...environment, ...Object.fromEntries(unset.map((name) => [name, placeholderFor(name)])) };
   const alone = (section: Mapping, variables: Environment): Config =>
-    parseConfig(JSON.stringify({ admin: { token: PLACEHOLDER }, ...section }), file, variables);
+    parseConfig(JSON.stringify({ admin: { token: placeholderFor("") }, ...section }), file, variables);
 
-  const { rules, providers } = yaml.value;
+  const { rules, providers, ...others } = yaml.value;
   problemsOf(file, () => {
     reading.rules = relative(".", alone({ rules }, environment).rules) || ".";
   });
 
+  const readableProviders: Mapping = {};
   for (const [name, section] of Object.entries(isMapping(providers) ? providers : {})) {
     const problems = problemsOf(file, () => {
       for (const { provider, settings } of configuredProviders(alone({ providers: { [name]: section } }, filled))) {
         reading.senders.push({ name, facts: provider.facts(settings) });
       }
+      readableProviders[name] = section;
     });
     if (problems.length === 0) continue;
     const message = `the rules were not checked against ${name}, whose settings are incomplete here`;
     reading.notes.push({ file, line: yaml.lineOf(["providers", name]), message });
   }
+
+  const readable = Object.entries(others).filter(
+    ([key, section]) => problemsOf(file, () => alone({ [key]: section }, filled)).length === 0,
+  );
+  const config = alone({ ...Object.fromEntries(readable), providers: readableProviders }, filled);
+  reading.warnings = configWarnings(config).map(({ path, message }) => ({ file, line: yaml.lineOf(path), message }));
 }

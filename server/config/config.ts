@@ -24,6 +24,7 @@ import {
   spanMs,
   text,
 } from "../../formats/schema.ts";
+import { MINUTE_MS, parseSpanMs } from "../../formats/time.ts";
 import { expandMccRange, MCC_GROUPS } from "../../rules/facts/mcc-groups.ts";
 import { providersSchema } from "./providers.ts";
 
@@ -124,6 +125,12 @@ const holdLives = v.pipe(
   }),
 );
 
+const drainDelayMs = scalar((span) => {
+  const delayMs = /^0s?$/.test(span) ? 0 : parseSpanMs(span);
+  if (delayMs <= 10 * MINUTE_MS) return delayMs;
+  throw new InputError("expected a delay of at most 10m");
+});
+
 const section = <const Entries extends v.ObjectEntries>(entries: Entries) => v.optional(mapping(entries), {});
 
 export function configSchema(context: ConfigContext) {
@@ -139,6 +146,7 @@ export function configSchema(context: ConfigContext) {
     funds: section({
       source: v.optional(choice("source", ["ledger", "provider", "none"]), "ledger"),
       unknown_account: v.optional(choice("value", ["decline", "approve"]), "decline"),
+      unreported_debits_for: v.optional(spanMs, "24h"),
       read_through: v.optional(
         mapping({
           url: ledgerUrl,
@@ -149,12 +157,14 @@ export function configSchema(context: ConfigContext) {
         }),
       ),
     }),
+    max_request_age: v.optional(spanMs, "15m"),
     holds: section({ expire_after: v.optional(spanMs, "7d"), by_mcc: v.optional(holdLives, {}) }),
     retention: section({ decisions: v.optional(spanMs, "7d"), transactions: v.optional(spanMs, "45d") }),
     log: section({
       level: v.optional(choice("level", ["debug", "info", "warn", "error", "silent"]), "info"),
       decisions_file: v.optional(path),
     }),
+    drain_delay: v.optional(drainDelayMs, "0s"),
     workers: v.optional(integer(1, 128), 1),
     capacity: section({
       decisions: v.optional(integer(1, 100_000), DEFAULT_MAX_IN_FLIGHT),
@@ -169,7 +179,7 @@ export function configSchema(context: ConfigContext) {
 
 export type Config = v.InferOutput<ReturnType<typeof configSchema>>;
 
-export function engineSettings({ funds, holds, retention }: Config): Settings {
+export function engineSettings({ funds, holds, retention, max_request_age }: Config): Settings {
   return {
     fundsSource: funds.source,
     unknownAccount: funds.unknown_account,
@@ -177,5 +187,7 @@ export function engineSettings({ funds, holds, retention }: Config): Settings {
     holdLifeByMccMs: holds.by_mcc,
     decisionRetentionMs: retention.decisions,
     transactionRetentionMs: retention.transactions,
+    maxRequestAgeMs: max_request_age,
+    unreportedDebitLifeMs: funds.unreported_debits_for,
   };
 }

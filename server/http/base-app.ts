@@ -22,16 +22,19 @@ interface Dependencies {
   log: Log;
 }
 
-/** An app with the health routes, which answers errors as problem documents. Both listeners start from it. */
-export function baseApp({ health, engine, metrics, log }: Dependencies): Hono {
+/**
+ * An app with the health routes, which answers errors as problem documents. Both listeners start from it.
+ * @param showsDetail is for the private listener only, because it tells a caller when funds go unchecked
+ */
+export function baseApp({ health, engine, metrics, log }: Dependencies, { showsDetail = false } = {}): Hono {
   const app = new Hono();
   app.get("/healthz", () => json({ status: "ok" }));
   // A dead store leaves an instance ready: it can still give each provider its fallback, and every instance
   // shares that store, so failing here would take them all out of the load balancer at once.
   app.get("/readyz", () => {
-    const status = health.isDraining ? "draining" : health.isStoreUp ? "ok" : "stand_in";
-    const body = { status, store: health.isStoreUp ? "up" : "down", rules_version: engine.rules.version };
-    return json(body, health.isDraining ? 503 : 200);
+    const status = health.isDraining ? "draining" : health.isStoreUp || !showsDetail ? "ok" : "stand_in";
+    const detail = { store: health.isStoreUp ? "up" : "down", rules_version: engine.rules.version };
+    return json({ status, ...(showsDetail && detail) }, health.isDraining ? 503 : 200);
   });
   app.notFound(() => problem(404, "there is no such route"));
   app.onError((error) => {

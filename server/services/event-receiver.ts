@@ -1,6 +1,7 @@
 import type { EventRoute, Inbound } from "../../adapters/kit/adapter.ts";
 import { type Engine, JOURNAL_ROUTE } from "../../engine/engine.ts";
 import type { Update, UpdateResult } from "../../engine/model.ts";
+import { isMasked } from "../../engine/program/mask-payload.ts";
 import type { ParkedEvent } from "../../engine/program/parked-events.ts";
 import { StoreError } from "../../engine/store/store.ts";
 import { InputError } from "../../formats/input-error.ts";
@@ -55,7 +56,9 @@ export class EventReceiver {
    * @throws InputError if it still cannot be booked
    */
   async replay(parked: ParkedEvent, mended?: unknown): Promise<EventResult> {
-    const result = await this.#apply(this.#updatesIn(parked.route, mended ?? parked.payload));
+    const updates = this.#updatesIn(parked.route, mended ?? parked.payload);
+    for (const update of updates) assertIdsUnmasked(update);
+    const result = await this.#apply(updates);
     await this.engine.parked.discard(parked.id);
     return result;
   }
@@ -97,4 +100,12 @@ export class EventReceiver {
 function eventsIn(route: EventRoute, inbound: Inbound): unknown[] {
   const payload = route.parse ? route.parse(inbound) : parseJson(inbound.body);
   return route.split ? route.split(payload) : [payload];
+}
+
+/** An id that was mistaken for a card number and masked would book the event against the wrong card or account. */
+function assertIdsUnmasked(update: Update): void {
+  for (const [field, value] of Object.entries(update ?? {})) {
+    if (typeof value !== "string" || !isMasked(value)) continue;
+    throw new InputError(`${field}: it was masked as a card number. Send a corrected payload with its whole value`);
+  }
 }

@@ -1,15 +1,18 @@
 import { statSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { isDeepStrictEqual } from "node:util";
 import type { Engine } from "../../engine/engine.ts";
-import { ApiRules, type RulesRevision, type StoredRule, versionOf } from "../../engine/program/api-rules.ts";
+import { ApiRules, type Lists, type RuleState, type RulesRevision } from "../../engine/program/api-rules.ts";
 import { OneAtATime } from "../../engine/state/one-at-a-time.ts";
 import { InputError, messageOf } from "../../formats/input-error.ts";
+import type { Mapping } from "../../formats/schema.ts";
 import { RuleSet } from "../../rules/compile/rule-set.ts";
-import { readLoneRule } from "../../rules/language/read-rule-set.ts";
-import type { RuleSetSpec, RuleSpec } from "../../rules/language/spec.ts";
+import type { RuleSetSpec } from "../../rules/language/spec.ts";
 import { loadRulesInBackground, ruleFilesAt } from "../../rules/load.ts";
 import { describeError, type Log } from "../telemetry/log.ts";
 import type { Metrics } from "../telemetry/metrics.ts";
+import type { ApiRulesFile } from "./api-rules-file.ts";
+import { type ApiRule, fitterFor, listsNamedIn } from "./fit-api-rule.ts";
 
 const POLL_EVERY_MS = 200;
 const RULES_READ_PER_TURN = 200;
@@ -27,19 +30,27 @@ export function fingerprintOfRules(path: string): string {
   }
 }
 
-/** A rule made through the API. `specs` has its live version and its draft, and `error` says why one cannot run. */
-export interface ApiRule {
-  stored: StoredRule;
-  specs: RuleSpec[];
-  error?: string;
+/** What is known of the rules made through the API. */
+interface Known {
+  revision: RulesRevision;
+  /** Deleted rules are here too, so that a store that has gone back in time cannot revive them. */
+  states: Map<string, RuleState>;
+  /** The lists that the rules name, as they last were in any instance's files. */
+  lists: Lists;
 }
 
-/** Keeps the engine's rules in step with the files and with the rules made through the API. */
+/**
+ * Keeps the engine's rules in step with the files and with the rules made through the API. A rule from the API stops
+ * applying only when someone deactivates it, and not because the files or the store have lost something.
+ */
 export class LiveRules {
   readonly stored: ApiRules;
   #files: RuleSetSpec;
   #api = new Map<string, ApiRule>();
-  #revision: RulesRevision = { epoch: "", revision: 0 };
+  #known: Known = { revision: { epoch: "", revision: 0 }, states: new Map(), lists: {} };
+  /** The lists that have changed in the files since the store was last given them. */
+  #unsavedLists: Lists = {};
+  #copyWritten: Promise<void> = Promise.resolve();
   #lastSeen: string;
   readonly #changes = new OneAtATime();
 
@@ -50,6 +61,7 @@ export class LiveRules {
     private readonly engine: Engine,
     private readonly metrics: Metrics,
     private readonly log: Log,
+    private readonly copy?: ApiRulesFile,
   ) {
     this.stored = new ApiRules(engine.queues, engine.clock);
     this.#files = engine.rules.spec;
@@ -88,7 +100,7 @@ export class LiveRules {
       this.loaded = fingerprintOfRules(this.path);
       try {
         const files = await loadRulesInBackground(this.path);
-        await this.#adopt(files, await this.#rereadAgainst(files));
+        await this.#adopt(files, await this.#refitTo(files), this.#known);
         this.metrics.reloadOk.set(1);
         this.log.write("info", "rules reloaded", { version: this.engine.rules.version, rules: files.rules.length });
         return true;
@@ -103,56 +115,134 @@ export class LiveRules {
     });
   }
 
-  /** Takes in what any instance has changed through the API. */
-  async sync(): Promise<void> {
-    // The store is read before joining the queue of changes, so that a stalled store cannot delay a reload.
-    const from = this.#revision;
-    const changes = await this.stored.since(from);
-    if (!changes) return;
-    const isCurrent = await this.#changes.run(async () => {
-      if (this.#revision !== from) return false;
-      const api = new Map(changes.isWhole ? [] : this.#api);
-      for (const [id, stored] of changes.rules) if (!stored) api.delete(id);
-      const changed = [...changes.rules.values()].filter((stored) => stored !== undefined);
-      for (const rule of await readAll(changed, this.#files)) {
-        api.set(rule.stored.id, rule);
-        if (rule.error === undefined) continue;
-        this.metrics.reloadFailures.inc();
-        this.log.write("error", "a rule from the API does not fit this instance's files", {
-          rule: rule.stored.id,
-          error: rule.error,
-        });
-      }
-      await this.#adopt(this.#files, api, changes.mark);
-      return true;
-    });
-    if (!isCurrent) await this.sync();
+  /** Starts from this instance's own copy of the API's rules, which is all it has if the store is away. */
+  async loadCopy(): Promise<void> {
+    try {
+      const copy = await this.copy?.read();
+      if (!copy) return;
+      const known = { ...copy, states: new Map(copy.states.map((state) => [state.id, state])) };
+      await this.#adopt(this.#files, await fitAll(copy.states, this.#files, copy.lists), known);
+    } catch (error) {
+      const fields = { path: this.copy?.path, error: describeError(error) };
+      this.log.write("error", "the local copy of the rules made through the API cannot be read", fields);
+    }
   }
 
-  /** @throws InputError if the new files would break a rule that is in force, by dropping its list or taking its id */
-  async #rereadAgainst(files: RuleSetSpec): Promise<Map<string, ApiRule>> {
-    const rules = await readAll(
-      [...this.#api.values()].map(({ stored }) => stored),
-      files,
-    );
-    const taken = new Set(files.rules.map(({ id }) => id));
-    for (const { stored, specs, error } of rules) {
-      const problem = specs.length > 0 && taken.has(stored.id) ? "the files now use its id" : error;
-      if (problem === undefined || this.#api.get(stored.id)?.error !== undefined) continue;
+  /** @throws InputError if a live rule from the API cannot run on this instance */
+  assertAllReadable(): void {
+    for (const { stored, error, isUnreadable } of this.#api.values()) {
+      if (!isUnreadable) continue;
       throw new InputError(
-        `the rule "${stored.id}", made through the API, would break: ${problem}. Deactivate it first`,
+        `the rule "${stored.id}", made through the API, is live and cannot be read: ${error}. ` +
+          "Put back in the rule files what it needs, and deactivate it before removing that",
       );
     }
-    return new Map(rules.map((rule) => [rule.stored.id, rule]));
   }
 
-  async #adopt(files: RuleSetSpec, api: Map<string, ApiRule>, at: RulesRevision = this.#revision): Promise<void> {
-    const version = at.revision === 0 ? files.version : `${files.version}+${at.revision}`;
+  /** Call this before storing `rule`, so that an instance with other files finds its lists as soon as the rule. */
+  saveListsOf(rule: Mapping): Promise<void> {
+    return this.stored.saveLists(pick(this.#files.lists, listsNamedIn(rule)));
+  }
+
+  /** Takes in what any instance has changed through the API, and puts back whatever the store has lost. */
+  async sync(): Promise<void> {
+    while (!(await this.#trySync()));
+    const lists = this.#unsavedLists;
+    await this.stored.saveLists(lists);
+    if (this.#unsavedLists === lists) this.#unsavedLists = {};
+  }
+
+  async close(): Promise<void> {
+    await this.#copyWritten;
+  }
+
+  /** False if it has to be tried again. */
+  async #trySync(): Promise<boolean> {
+    // The store is read before joining the queue of changes, so that a stalled store cannot delay a reload.
+    const from = this.#known;
+    const changes = await this.stored.since(from.revision);
+    if (!changes) return true;
+    const changed = new Map(changes.states.map((state) => [state.id, state]));
+    if (changes.isWhole && (await this.#putBackLost(from, changed))) return false;
+    const named = changes.states.flatMap(({ rule }) => rule?.versions.flatMap(({ rule }) => listsNamedIn(rule)) ?? []);
+    const lists = { ...from.lists, ...(await this.stored.savedLists(new Set(named))) };
+
+    return this.#changes.run(async () => {
+      if (this.#known !== from) return false;
+      const api = new Map(this.#api);
+      for (const { id, rule } of changes.states) if (!rule) api.delete(id);
+      for (const [id, rule] of await fitAll(changes.states, this.#files, lists)) api.set(id, rule);
+      const states = new Map([...from.states, ...changed]);
+      await this.#adopt(this.#files, api, { revision: changes.mark, states, lists });
+      return true;
+    });
+  }
+
+  /** Resolves to whether the store had lost anything. */
+  async #putBackLost({ revision, states, lists }: Known, stored: ReadonlyMap<string, RuleState>): Promise<boolean> {
+    const lost = [...states.values()].filter(({ id, changedMs }) => changedMs > (stored.get(id)?.changedMs ?? -1));
+    if (lost.length === 0) return false;
+    await this.stored.saveLists(lists);
+    await this.stored.putBack(lost, revision);
+    this.log.write("warn", "the store had lost rules made through the API, and they are put back", {
+      rules: lost.length,
+    });
+    return true;
+  }
+
+  /** @throws InputError if the new files would break a rule that is in force, such as by dropping its list */
+  async #refitTo(files: RuleSetSpec): Promise<Map<string, ApiRule>> {
+    const api = await fitAll(this.#known.states.values(), files, this.#known.lists);
+    for (const [id, { error }] of api) {
+      if (error === undefined || this.#api.get(id)?.error !== undefined) continue;
+      throw new InputError(`the rule "${id}", made through the API, would break: ${error}. Deactivate it first`);
+    }
+    return api;
+  }
+
+  async #adopt(files: RuleSetSpec, api: Map<string, ApiRule>, known: Known): Promise<void> {
+    const { revision } = known.revision;
+    const version = revision === 0 ? files.version : `${files.version}+${revision}`;
     const rules = files.rules.concat([...api.values()].flatMap(({ specs }) => specs));
     this.#publish(await RuleSet.compileInTurns({ ...files, version, rules }));
+    const misfits = [...api.values()].filter(({ error }) => error !== undefined);
+    this.#reportMisfits(misfits);
+
+    // A list that some rule does not fit keeps its saved values, since that rule is running on them.
+    const pinned = new Set(misfits.flatMap(({ isOnSavedLists, lists }) => (isOnSavedLists ? lists : [])));
+    const named = new Set([...api.values()].flatMap(({ lists }) => lists));
+    const outdated = [...named].filter(
+      (name) => !pinned.has(name) && !isDeepStrictEqual(known.lists[name], files.lists[name]),
+    );
+    const newer = pick(files.lists, outdated);
+    this.#unsavedLists = { ...this.#unsavedLists, ...newer };
     this.#files = files;
     this.#api = api;
-    this.#revision = at;
+    this.#known = { ...known, lists: { ...pick(known.lists, [...named]), ...newer } };
+    this.#writeCopy();
+  }
+
+  #reportMisfits(misfits: readonly ApiRule[]): void {
+    this.metrics.apiRuleMisfits.set(misfits.length);
+    for (const { stored, error, handling } of misfits) {
+      if (this.#api.get(stored.id)?.error === error) continue;
+      this.metrics.reloadFailures.inc();
+      this.log.write("error", "a rule from the API does not fit this instance's files", {
+        rule: stored.id,
+        error,
+        handling,
+      });
+    }
+  }
+
+  #writeCopy(): void {
+    if (!this.copy || this.#known.states.size === 0) return;
+    const states = [...this.#known.states.values()];
+    this.#copyWritten = this.copy.write({ ...this.#known, states }).catch((error: unknown) => {
+      const fields = { task: "rule-copy", error: describeError(error) };
+      this.metrics.failures.inc({ task: fields.task });
+      this.log.throttled("error", "the local copy of the rules made through the API cannot be written", fields);
+    });
   }
 
   #publish(rules: RuleSet): void {
@@ -163,30 +253,14 @@ export class LiveRules {
   }
 }
 
-async function readAll(stored: readonly StoredRule[], files: RuleSetSpec): Promise<ApiRule[]> {
-  const rules: ApiRule[] = [];
-  for (const rule of stored) if (rules.push(readStored(rule, files)) % RULES_READ_PER_TURN === 0) await nextTurn();
+async function fitAll(states: Iterable<RuleState>, files: RuleSetSpec, saved: Lists): Promise<Map<string, ApiRule>> {
+  const fit = fitterFor(files, saved);
+  const rules = new Map<string, ApiRule>();
+  for (const { id, rule } of states)
+    if (rule && rules.set(id, fit(rule)).size % RULES_READ_PER_TURN === 0) await nextTurn();
   return rules;
 }
 
-function readStored(stored: StoredRule, files: RuleSetSpec): ApiRule {
-  const rule: ApiRule = { stored, specs: [] };
-  for (const [mode, number] of [
-    ["live", stored.live],
-    ["shadow", stored.draft],
-  ] as const) {
-    const version = versionOf(stored, number);
-    try {
-      if (version)
-        rule.specs.push({
-          ...readLoneRule(version.rule, files),
-          mode,
-          counter: version.counter,
-          createdMs: stored.createdMs,
-        });
-    } catch (error) {
-      rule.error = messageOf(error);
-    }
-  }
-  return rule;
+function pick(lists: Lists, names: readonly string[]): Lists {
+  return Object.fromEntries(Object.entries(lists).filter(([name]) => names.includes(name)));
 }

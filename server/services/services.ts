@@ -10,6 +10,7 @@ import type { RefusalDelay } from "../http/refusal-delay.ts";
 import type { Log } from "../telemetry/log.ts";
 import type { Metrics } from "../telemetry/metrics.ts";
 import type { Statistics } from "../telemetry/statistics.ts";
+import type { AuditRecorder } from "./audit-recorder.ts";
 import type { EventReceiver } from "./event-receiver.ts";
 import type { LiveRules } from "./live-rules.ts";
 
@@ -18,6 +19,7 @@ export interface Services {
   engine: Engine;
   rules: LiveRules;
   events: EventReceiver;
+  audit: AuditRecorder;
   metrics: Metrics;
   statistics: Statistics;
   log: Log;

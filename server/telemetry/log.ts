@@ -27,7 +27,11 @@ export class Log {
   /** `message` is fixed text. What varies goes in `fields`, which must never hold a body, a header or a secret. */
   write(level: Level, message: string, fields: Fields = {}): void {
     try {
-      this.#logger[level](fields, message);
+      const masked = Object.entries(fields).map(([name, value]) => [
+        name,
+        typeof value === "string" ? maskCardNumbers(value) : value,
+      ]);
+      this.#logger[level](Object.fromEntries(masked), message);
     } catch {}
   }
 

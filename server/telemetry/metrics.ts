@@ -45,10 +45,17 @@ export class Metrics {
   readonly rulesLoaded = this.#gauge("rules_loaded", "How many rules are in force.");
   readonly reloadFailures = this.#counter("rule_reload_failures_total", "Changed rules that were refused.");
   readonly reloadOk = this.#gauge("rules_last_reload_successful", "0 while the rule files hold a mistake.");
+  readonly ruleVersions = this.#gauge("rules_versions", "Versions of the rule files among instances on this store.");
+  readonly apiRuleMisfits = this.#gauge("api_rules_misfit", "Rules made through the API that do not fit the files.");
 
   readonly events = this.#counter("events_total", "Events, by what became of them.", "provider", "result");
   readonly parked = this.#gauge("parked_events", "Unreadable events waiting for an operator.");
   readonly holdsExpired = this.#counter("holds_expired_total", "Holds released by expiry.");
+  readonly totalMismatches = this.#counter(
+    "total_mismatches_total",
+    "Times a provider's totals for a transaction differed from the books.",
+    "provider",
+  );
   readonly ledgerCalls = this.#counter("ledger_calls_total", "Calls to the program's ledger.", "result");
 
   readonly storeSeconds = this.#histogram(
@@ -62,7 +69,8 @@ export class Metrics {
     "store_conflicts_total",
     "Batches run again after another instance's commit.",
   );
-  readonly storeResets = this.#counter("store_resets_total", "Times the store came back without its data.");
+  readonly storeResets = this.#counter("store_resets_total", "Times the store was emptied or went back in time.");
+  readonly clockSkew = this.#gauge("clock_skew_seconds", "How far the store's clock is ahead of this instance's.");
   readonly backlog = this.#gauge("stand_in_backlog", "Stand-in answers that the store has not yet heard of.");
   readonly journalOk = this.#gauge("stand_in_journal_ok", "0 while the journal is full or its disk is failing.");
   readonly replayed = this.#counter("stand_in_replayed_total", "Stand-in answers replayed into the store.");
@@ -80,7 +88,15 @@ export class Metrics {
 
   constructor() {
     // Workers' series are added up, except for these, which describe what the workers share.
-    for (const gauge of [this.deadlineSeconds, this.rulesInfo, this.rulesLoaded, this.parked])
+    for (const gauge of [
+      this.deadlineSeconds,
+      this.rulesInfo,
+      this.rulesLoaded,
+      this.ruleVersions,
+      this.apiRuleMisfits,
+      this.clockSkew,
+      this.parked,
+    ])
       Object.assign(gauge, { aggregator: "max" });
     for (const gauge of [this.reloadOk, this.storeUp, this.journalOk]) Object.assign(gauge, { aggregator: "min" });
   }
@@ -89,6 +105,7 @@ export class Metrics {
   expectProvider(provider: string): void {
     for (const cause of FALLBACK_CAUSES) this.fallbacks.inc({ provider, cause }, 0);
     for (const cause of REJECTIONS) this.rejected.inc({ provider, cause }, 0);
+    this.totalMismatches.inc({ provider }, 0);
     for (const kind of KINDS) this.decisions.inc({ provider, kind, outcome: "decline", reason: "unknown_account" }, 0);
   }
 

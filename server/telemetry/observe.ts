@@ -33,8 +33,17 @@ function record(notice: Notice, metrics: Metrics, log: Log): void {
       break;
     case "store_reset":
       metrics.storeResets.inc();
-      log.write("error", "the store has lost its data: accounts are unknown until their balances are pushed again");
+      log.write(
+        "error",
+        "the store has lost its data, or gone back in time. This instance puts back the blocks that it knows. Push every balance again",
+      );
       break;
+    case "totals_differ": {
+      const { provider, account, transaction } = notice;
+      metrics.totalMismatches.inc({ provider });
+      log.throttled("warn", "a provider's totals differ from the books", { route: provider, account, transaction });
+      break;
+    }
     case "ledger_call":
       metrics.ledgerCalls.inc({ result: notice.result });
       if (notice.error) log.throttled("warn", "the ledger call failed", { error: describeError(notice.error) });

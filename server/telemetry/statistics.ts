@@ -20,7 +20,7 @@ export class Statistics {
     private readonly engine: Engine,
     private readonly metrics: Metrics,
   ) {
-    this.#reports = new InstanceReports(engine.queues, engine.clock, "statistics", WINDOW_MS);
+    this.#reports = new InstanceReports(engine.queues, engine.clock, ["statistics"], WINDOW_MS);
     this.#startedMs = engine.clock();
   }
 

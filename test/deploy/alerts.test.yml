@@ -180,7 +180,8 @@ tests:
         eval_time: 5m
         exp_alerts:
           - exp_labels: { severity: critical }
-            exp_annotations: { summary: "The store came back without its balances, holds and limits." }
+            exp_annotations:
+              { summary: "The store was emptied or went back in time, and has lost balances, holds and limits." }
 
   - name: a failing journal
     interval: 1m
@@ -206,3 +207,69 @@ tests:
           - exp_labels: { severity: warning }
             exp_annotations: { summary: "Events are parked, so the books are missing them." }
       - { alertname: TollgateParkedEvents, eval_time: 9m }
+
+  - name: rule files that differ for longer than a deploy, and not a deploy or a change through the API
+    interval: 1m
+    input_series:
+      - { series: 'tollgate_rules_info{job="stuck",instance="a",version="old"}', values: 1x20 }
+      - { series: 'tollgate_rules_info{job="stuck",instance="b",version="new+3"}', values: 1x20 }
+      - { series: 'tollgate_rules_info{job="deploy",instance="a",version="old"}', values: 1x6 stale }
+      - { series: 'tollgate_rules_info{job="deploy",instance="b",version="new"}', values: 1x20 }
+      - { series: 'tollgate_rules_info{job="busy",instance="a",version="same+7"}', values: 1x20 }
+      - { series: 'tollgate_rules_info{job="busy",instance="b",version="same+8"}', values: 1x20 }
+      - { series: 'tollgate_rules_versions{job="unscraped",instance="a"}', values: 2x20 }
+    alert_rule_test:
+      - { alertname: TollgateRuleVersionsDiffer, eval_time: 5m }
+      - alertname: TollgateRuleVersionsDiffer
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: stuck }
+            exp_annotations: &versions
+              summary: "Instances have run different rule files for 10 minutes, so one may approve what another declines."
+          - exp_labels: { severity: critical, job: unscraped }
+            exp_annotations: *versions
+
+  - name: a rule from the API whose list has gone, until it is deactivated
+    interval: 1m
+    input_series:
+      - { series: 'tollgate_api_rules_misfit{instance="a"}', values: 0 1x4 0x3 }
+    alert_rule_test:
+      - alertname: TollgateApiRuleMisfit
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations: { summary: "A rule made through the API does not fit the rule files of a." }
+      - { alertname: TollgateApiRuleMisfit, eval_time: 8m }
+
+  - name: a clock that is ahead, one that is only a little behind, and then both corrected
+    interval: 1m
+    input_series:
+      - { series: 'tollgate_clock_skew_seconds{instance="a"}', values: -6x4 0x3 }
+      - { series: 'tollgate_clock_skew_seconds{instance="b"}', values: 4x4 0x3 }
+    alert_rule_test:
+      - alertname: TollgateClockSkew
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations: { summary: "The clock of a is more than 5 seconds from the store's." }
+      - { alertname: TollgateClockSkew, eval_time: 7m }
+
+  - name: one transaction whose totals differ, and one audit entry that is late
+    interval: 1m
+    input_series:
+      - { series: 'tollgate_total_mismatches_total{provider="lithic"}', values: 0 0 1x5 }
+      - { series: 'tollgate_errors_total{instance="a",task="audit"}', values: 0 0 1x5 }
+      - { series: 'tollgate_errors_total{instance="a",task="provision"}', values: 0+1x7 }
+    alert_rule_test:
+      - { alertname: TollgateTotalsDiffer, eval_time: 1m }
+      - alertname: TollgateTotalsDiffer
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: warning, provider: lithic }
+            exp_annotations: { summary: "The books differ from the totals that lithic stated for a transaction." }
+      - { alertname: TollgateAuditFailing, eval_time: 1m }
+      - alertname: TollgateAuditFailing
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, task: audit }
+            exp_annotations: { summary: "a could not write an audit entry at the time of its change." }

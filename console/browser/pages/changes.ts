@@ -25,6 +25,8 @@ const ACTIONS: Readonly<Record<string, string>> = {
   "PUT /v1/accounts/:id/balance": "Pushed a balance",
   "DELETE /v1/accounts/:id/holds/:provider/:transaction": "Released a hold",
   "PUT /v1/cards/:provider/:id": "Changed a card",
+  "POST /v1/events": "Reported an event",
+  "POST /v1/decisions": "Sent a credit",
   "POST /v1/rules": "Created a rule",
   "POST /v1/rules/:id/draft": "Drafted a version",
   "DELETE /v1/rules/:id/draft": "Withdrew a draft",
@@ -36,7 +38,9 @@ const ACTIONS: Readonly<Record<string, string>> = {
 };
 
 function targetOf({ action, target }: AuditEntry): Child {
-  const { id, provider } = target;
+  const { id, provider, account, card } = target;
+  if (account) return accountLink(account);
+  if (card) return cardLink("api", card);
   if (id && action.includes("/accounts/")) return accountLink(id);
   if (id && provider && action.includes("/cards/")) return cardLink(provider, id);
   return id && action.includes("/rules") ? ruleLink(id) : clipped(Object.values(target).join(" "));
@@ -61,7 +65,7 @@ export async function changesView(route: Route): Promise<Child> {
   const list = table(entries, ({ number }) => String(number), ifNone, [
     ["Time", (entry) => time(entry.time)],
     ["Token", ({ by }) => clipped(by)],
-    ["Change", ({ action }) => ACTIONS[action] ?? action],
+    ["Change", ({ action, unconfirmed }) => [ACTIONS[action] ?? action, unconfirmed && soft(" (unconfirmed)")]],
     ["To", targetOf],
     ["Details", detailsOf],
   ]);

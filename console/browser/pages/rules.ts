@@ -56,10 +56,7 @@ function promoteButton({ id, live, draft }: RuleView, report: StatisticsReport):
       jsonBlock(draft.rule),
     ],
     async run() {
-      const now = await get<RuleView>(path`v1/rules/${id}`);
-      if (now.draft?.version !== draft.version)
-        throw new Error("the draft has changed since you opened this. Look at it again");
-      await call("POST", path`v1/rules/${id}/promote`);
+      await call("POST", path`v1/rules/${id}/promote`, { version: draft.version });
       return `Version ${draft.version} of ${id} is live.`;
     },
   });

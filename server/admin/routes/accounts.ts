@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { MAX_AMOUNT_MINOR } from "../../../formats/money.ts";
-import { type Endpoint, endpoint } from "./endpoint.ts";
+import { type Endpoint, endpoint, urgentIfBlocking } from "./endpoint.ts";
 import { currency, cursor, instant, minor, providerNamed, state, tags } from "./fields.ts";
 
 export const ACCOUNT_ENDPOINTS: Endpoint[] = [
@@ -20,6 +20,7 @@ export const ACCOUNT_ENDPOINTS: Endpoint[] = [
       tags: v.optional(tags),
       credit_limit_minor: v.optional(minor(0)),
     }),
+    audit: urgentIfBlocking,
     async handle({ param, body }, { engine }) {
       await engine.accounts.update(param("id"), {
         state: body.state,
@@ -34,6 +35,7 @@ export const ACCOUNT_ENDPOINTS: Endpoint[] = [
     path: "/v1/accounts/:id/balance",
     summary: "Push the ledger's posted balance, before holds",
     body: v.strictObject({ amount_minor: minor(-MAX_AMOUNT_MINOR), currency, as_of: v.nullish(instant) }),
+    audit: () => ({ trail: "balances" }),
     async handle({ param, body }, { engine }) {
       const account = param("id");
       const push = {

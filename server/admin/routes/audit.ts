@@ -1,41 +1,34 @@
 /** The record of changes: which calls go into it, what it keeps of them, and the route that reads it. */
 import * as v from "valibot";
 import { MAX_ID_BYTES } from "../../../engine/model.ts";
-import { type AuditEntry, AuditTrail } from "../../../engine/program/audit-trail.ts";
-import { maskCardNumbers } from "../../../formats/input-error.ts";
+import type { AuditEntry } from "../../../engine/program/audit-trail.ts";
+import { InputError, maskCardNumbers } from "../../../formats/input-error.ts";
 import { isMapping } from "../../../formats/schema.ts";
+import { type Ending, TRAILS } from "../../services/audit-recorder.ts";
 import type { Services } from "../../services/services.ts";
-import { describeError } from "../../telemetry/log.ts";
 import { type Caller, type Endpoint, endpoint } from "./endpoint.ts";
 import { id, pageSize } from "./fields.ts";
 
-const TRAILS = ["changes", "balances"] as const;
-type Trail = (typeof TRAILS)[number];
-
-/**
- * Every change that is not card traffic goes to `changes`, a new route's too, except these. A ledger's pushes would
- * soon crowd out the rest, and an event is in its transaction's history already.
- */
-const ELSEWHERE: Readonly<Record<string, Trail | "nowhere">> = {
-  "PUT /v1/accounts/:id/balance": "balances",
-  "POST /v1/events": "nowhere",
-};
-
 /** Any other field may hold contact details or a secret, so only its name is kept. */
-const SAFE_FIELDS = new Set(["state", "account", "unlock", "credit_limit_minor", "amount_minor", "currency"]);
+const SAFE_FIELDS = new Set([
+  "state",
+  "account",
+  "unlock",
+  "credit_limit_minor",
+  "amount_minor",
+  "currency",
+  "type",
+  "version",
+]);
 const MAX_WITHHELD = 20;
 
 const safeText = (text: string): string => maskCardNumbers(text).slice(0, MAX_ID_BYTES);
 
-function trailNamed(name: Trail, { engine }: Services): AuditTrail {
-  return new AuditTrail(engine.queues, engine.clock, name);
-}
-
-function detailsOf(body: unknown): Pick<AuditEntry, "values" | "withheld"> {
+function detailsOf(body: unknown, ids: object = {}): Pick<AuditEntry, "values" | "withheld"> {
   const values: AuditEntry["values"] = {};
   const withheld: string[] = [];
   for (const [field, value] of Object.entries(isMapping(body) ? body : {})) {
-    if (value === undefined) continue;
+    if (value === undefined || Object.hasOwn(ids, field)) continue;
     const isSafe = SAFE_FIELDS.has(field);
     if (isSafe && typeof value === "string") values[field] = safeText(value);
     else if (isSafe && (typeof value === "number" || typeof value === "boolean" || value === null))
@@ -50,25 +43,40 @@ export interface Change {
   caller: Caller;
   params: Record<string, string>;
   body: unknown;
-  response: Response;
 }
 
-/** Never throws: the change has been made, and its caller must hear so. If the store fails, the log has the entry. */
-export async function recordChange(change: Change, services: Services): Promise<void> {
-  const { endpoint, caller, params, body, response } = change;
-  const action = `${endpoint.method} ${endpoint.path}`;
-  const trail = ELSEWHERE[action] ?? "changes";
-  if (trail === "nowhere") return;
-  const target = Object.fromEntries(Object.entries(params).map(([name, value]) => [name, safeText(value)]));
+/**
+ * Makes a change with `make`, and sees that it gets an audit entry unless it is refused.
+ * @throws StoreError, without calling `make`, if the entry cannot be written first
+ */
+export async function audited(
+  { endpoint, caller, params, body }: Change,
+  { audit }: Services,
+  make: () => Promise<Response>,
+): Promise<Response> {
+  const auditing = endpoint.audit ? endpoint.audit(body) : {};
+  if (!auditing) return make();
+  const { trail = "changes", ids, isUrgent } = auditing;
+  const target: AuditEntry["target"] = {};
+  for (const [name, id] of Object.entries({ ...ids, ...params })) if (id !== undefined) target[name] = safeText(id);
+  const change = { by: caller.name, action: `${endpoint.method} ${endpoint.path}`, target, ...detailsOf(body, ids) };
+
+  const finish = isUrgent ? audit.beginUrgent(trail, change) : await audit.begin(trail, change);
+  let ending: Ending = "unknown";
   try {
-    // What has just been created is named by the answer, not by the route.
+    const response = await make();
+    ending = response.ok ? "made" : response.status < 500 ? "refused" : "unknown";
+    // Only the answer has the id of what has just been created.
     const created: unknown = response.status === 201 && (await response.clone().json());
-    if (isMapping(created) && typeof created.id === "string") target.id ??= safeText(created.id);
-    await trailNamed(trail, services).record({ by: caller.name, action, target, ...detailsOf(body) });
+    if (isMapping(created) && typeof created.id === "string") target.id = safeText(created.id);
+    return response;
   } catch (error) {
-    services.metrics.failures.inc({ task: "audit" });
-    const fields = { by: caller.name, action, target: JSON.stringify(target), error: describeError(error) };
-    services.log.write("error", "a change was made, and could not be recorded", fields);
+    if (error instanceof InputError) ending = "refused";
+    throw error;
+  } finally {
+    const finished = finish(ending, target);
+    // After a failure the store is probably away, and the caller should not wait for it a second time.
+    if (!endpoint.isTraffic && ending !== "unknown") await finished;
   }
 }
 
@@ -78,7 +86,10 @@ export const AUDIT_ENDPOINTS: Endpoint[] = [
     path: "/v1/audit",
     summary: "The record of changes, newest first",
     query: v.strictObject({
-      trail: v.optional(v.pipe(v.picklist(TRAILS), v.description("Balance pushes are kept apart.")), "changes"),
+      trail: v.optional(
+        v.pipe(v.picklist(TRAILS), v.description("Balance pushes, events and credits are kept apart.")),
+        "changes",
+      ),
       by: v.optional(v.pipe(id, v.description("The name of a token."))),
       about: v.optional(v.pipe(id, v.description("The id of an account, card, rule or transaction."))),
       limit: v.optional(pageSize(1000), "50"),
@@ -90,8 +101,8 @@ export const AUDIT_ENDPOINTS: Endpoint[] = [
         ),
       ),
     }),
-    handle: ({ query: { trail, by, about, limit, cursor } }, services) =>
-      trailNamed(trail, services).list({
+    handle: ({ query: { trail, by, about, limit, cursor } }, { audit }) =>
+      audit.trails[trail].list({
         by,
         about: about && safeText(about),
         limit,

@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import type { CardChange } from "../../../engine/accounts/cards.ts";
-import { type Endpoint, endpoint } from "./endpoint.ts";
+import { type Endpoint, endpoint, urgentIfBlocking } from "./endpoint.ts";
 import { id, instant, providerNamed, state, tags } from "./fields.ts";
 
 const phone = v.optional(v.pipe(v.string(), v.regex(/^\+[1-9]\d{6,14}$/, "expected E.164, such as +15550100199")));
@@ -45,6 +45,7 @@ export const CARD_ENDPOINTS: Endpoint[] = [
     path: "/v1/cards/:provider/:id",
     summary: "Link, freeze, tag or unlock a card. Fields left out stay as they are",
     body: cardSchema,
+    audit: urgentIfBlocking,
     async handle({ param, body }, { config, engine }) {
       const provider = providerNamed(param("provider"), config);
       await engine.cards.update(provider, param("id"), cardChangeOf(body));

@@ -1,5 +1,7 @@
 import type * as v from "valibot";
+import type { State } from "../../../engine/model.ts";
 import type { Schema } from "../../../formats/schema.ts";
+import type { Trail } from "../../services/audit-recorder.ts";
 import type { Services } from "../../services/services.ts";
 
 /** Who is calling, by the name of their token. */
@@ -18,6 +20,20 @@ export interface Call<Query, Body> {
   arrivedMs: number;
 }
 
+export interface Auditing {
+  /** Default: `changes`. */
+  trail?: Trail;
+  /** Ids in the body, to record beside those in the path. */
+  ids?: Record<string, string | undefined>;
+  /** The change must be tried at once, even if the store cannot take its entry. */
+  isUrgent?: boolean;
+}
+
+/** For a body that may set a state. A freeze or closure is urgent: the engine honours it even if the store is away. */
+export function urgentIfBlocking({ state }: { state?: State }): Auditing {
+  return { isUrgent: state !== undefined && state !== "active" };
+}
+
 /** One route of the admin API. Its schemas validate the request, and also describe it. */
 export interface Endpoint<Query = unknown, Body = unknown> {
   method: "GET" | "PUT" | "POST" | "DELETE";
@@ -29,8 +45,10 @@ export interface Endpoint<Query = unknown, Body = unknown> {
   body?: Schema<Body>;
   /** Whether a call that is not a GET nevertheless changes nothing, so that a read-only token may make it. */
   isHarmless?(query: Query): boolean;
-  /** Marks a request for a decision. The engine limits how many run at once, and they are not audited. */
+  /** Marks a request for a decision. The engine limits how many run at once, and the answer waits for no audit entry. */
   isTraffic?: true;
+  /** How a change is audited, where that is not the default. Undefined means that this call gets no entry. */
+  audit?(body: Body): Auditing | undefined;
   /** Returns a value to send as JSON, or a `Response`. Undefined is a 404. */
   handle(call: Call<Query, Body>, services: Services): Promise<unknown>;
 }

@@ -10,13 +10,13 @@ import {
   versionOf,
   withDraft,
 } from "../../../engine/program/api-rules.ts";
-import { InputError } from "../../../formats/input-error.ts";
+import { InputError, maskCardNumbers } from "../../../formats/input-error.ts";
 import { isMapping, type Mapping } from "../../../formats/schema.ts";
 import { formatInstant } from "../../../formats/time.ts";
 import { assertFitsSet, readLoneRule } from "../../../rules/language/read-rule-set.ts";
 import type { RuleSpec } from "../../../rules/language/spec.ts";
 import { json, problem } from "../../http/respond.ts";
-import type { ApiRule } from "../../services/live-rules.ts";
+import { type ApiRule, fitterFor } from "../../services/fit-api-rule.ts";
 import type { Services } from "../../services/services.ts";
 import { type Call, type Endpoint, endpoint } from "./endpoint.ts";
 import { cursor, pageSize } from "./fields.ts";
@@ -30,6 +30,12 @@ const ruleBody = v.pipe(
     (rule) => Buffer.byteLength(JSON.stringify(rule)) <= MAX_RULE_BYTES,
     `a rule has at most ${MAX_RULE_BYTES} bytes`,
   ),
+);
+
+const reviewedVersion = v.pipe(
+  v.number("expected the number of a version"),
+  v.integer("expected the number of a version"),
+  v.description("The version that was reviewed. If another would go live, the answer is 409."),
 );
 
 function viewVersion(
@@ -47,7 +53,7 @@ function viewVersion(
   };
 }
 
-function viewApiRule({ stored, error }: Pick<ApiRule, "stored" | "error">): RuleView {
+function viewApiRule({ stored, error, handling }: Pick<ApiRule, "stored" | "error" | "handling">): RuleView {
   const [live, draft] = [stored.live, stored.draft].map((number) => versionOf(stored, number));
   return {
     id: stored.id,
@@ -57,7 +63,7 @@ function viewApiRule({ stored, error }: Pick<ApiRule, "stored" | "error">): Rule
     live: live ? viewVersion(stored, live) : null,
     draft: draft ? viewVersion(stored, draft) : null,
     created_at: formatInstant(stored.createdMs),
-    error,
+    error: error && `${error}. ${handling}`,
   };
 }
 
@@ -101,18 +107,21 @@ function inFiles(id: string, { rules }: Services): Response | undefined {
   return source && problem(409, `the rule "${id}" is in the rule files, at line ${source.line}, and is changed there`);
 }
 
-function draftOf(
+async function draftOf(
   id: string,
   body: Mapping,
   by: string,
   { rules }: Services,
-): (nowMs: number) => Omit<RuleVersion, "version"> {
+): Promise<(nowMs: number) => Omit<RuleVersion, "version">> {
   if (body.id !== undefined && body.id !== id) throw new InputError("id: a rule's id cannot change");
   if (body.mode !== undefined && body.mode !== "shadow")
     throw new InputError("mode: a draft runs in shadow until it is promoted");
-  const rule = { id, currency: rules.files.currency, timezone: rules.files.timezone, ...body, mode: undefined };
+  const { currency, timezone } = rules.files;
+  const description = typeof body.description === "string" ? maskCardNumbers(body.description) : body.description;
+  const rule = { id, currency, timezone, ...body, description, mode: undefined };
   const spec = readLoneRule(rule, rules.files);
   assertFitsSet(spec, rules.files, rules.api.keys());
+  await rules.saveListsOf(rule);
   return (createdMs) => ({ rule, counter: spec.counter, createdMs, createdBy: by });
 }
 
@@ -150,11 +159,12 @@ export const RULE_ENDPOINTS: Endpoint[] = [
     path: "/v1/rules",
     summary: "Create a rule, as a draft that runs in shadow",
     body: ruleBody,
+    audit: ({ id }) => ({ ids: { id } }),
     async handle({ body, caller }, services) {
       const written = unwrapped(body);
       const id = String(written.id ?? `rule-${randomBytes(6).toString("hex")}`).trim();
       await services.rules.sync();
-      const draft = draftOf(id, written, caller.name, services);
+      const draft = await draftOf(id, written, caller.name, services);
       const create = (known: StoredRule | undefined, createdMs: number): StoredRule => {
         if (known) throw new RuleConflict(`the rule "${id}" exists. Send a new version to /v1/rules/${id}/draft`);
         return withDraft({ id, createdMs, versions: [] }, draft(createdMs));
@@ -183,8 +193,8 @@ export const RULE_ENDPOINTS: Endpoint[] = [
     path: "/v1/rules/:id/draft",
     summary: "Draft a new version, which runs in shadow beside the live one",
     body: ruleBody,
-    handle(call, services) {
-      const draft = draftOf(call.param("id"), unwrapped(call.body), call.caller.name, services);
+    async handle(call, services) {
+      const draft = await draftOf(call.param("id"), unwrapped(call.body), call.caller.name, services);
       return changeKnown(call, services, (rule, nowMs) => withDraft(rule, draft(nowMs)));
     },
   }),
@@ -198,7 +208,15 @@ export const RULE_ENDPOINTS: Endpoint[] = [
     method: "POST",
     path: "/v1/rules/:id/promote",
     summary: "Make the draft live, or bring back a deactivated rule",
-    handle: (call, services) => changeKnown(call, services, (rule, nowMs) => promoted(rule, call.caller.name, nowMs)),
+    body: v.object({ version: v.optional(reviewedVersion) }),
+    handle: (call, services) =>
+      changeKnown(call, services, (rule, nowMs) => {
+        const next = promoted(rule, call.caller.name, nowMs, call.body.version);
+        const { error } = fitterFor(services.rules.files, {})(next);
+        if (error !== undefined)
+          throw new RuleConflict(`the rule "${rule.id}" no longer fits the rule files: ${error}`);
+        return next;
+      }),
   }),
   endpoint({
     method: "POST",

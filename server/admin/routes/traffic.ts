@@ -89,6 +89,11 @@ export const TRAFFIC_ENDPOINTS: Endpoint[] = [
     body: requestSchema,
     isHarmless: (query) => query.dry_run === true,
     isTraffic: true,
+    // The decision log has every request. A credit is audited too, because it can add money to an account.
+    audit({ kind, direction, id, card, account }) {
+      const isCredit = kind === "ach_credit" || direction === "credit";
+      return isCredit ? { trail: "balances", ids: { request: id, card, account }, isUrgent: true } : undefined;
+    },
     async handle({ body, query, arrivedMs }, { engine, config, metrics }) {
       const { currency } = engine.rules.spec;
       const provider = query.dry_run ? providerNamed(body.provider ?? "api", config) : undefined;
@@ -115,6 +120,10 @@ export const TRAFFIC_ENDPOINTS: Endpoint[] = [
     path: "/v1/events",
     summary: "Report what happened to a transaction",
     body: eventSchema,
+    audit: ({ id, transaction, card, account }) => ({
+      trail: "balances",
+      ids: { event: id, transaction, card, account },
+    }),
     async handle({ body }, { engine, metrics }) {
       const result = await engine.apply(eventFromJson(body));
       metrics.events.inc({ provider: "api", result });

@@ -14,10 +14,9 @@ describeWith("redis-server")("stand-in", { timeout: 90_000 }, () => {
     await server.standingIn();
     for (let n = 0; n < 20; n++)
       expect(await server.ask(`t${n}`, 1_00)).toMatchObject({ outcome: "approve", fallback_cause: "store" });
-    for (const url of [server.url, server.adminUrl]) {
-      const ready = await fetch(`${url}/readyz`);
-      expect([ready.status, await ready.json()]).toMatchObject([200, { status: "stand_in" }]);
-    }
+    const readiness = (url) => fetch(`${url}/readyz`).then(async (reply) => [reply.status, await reply.json()]);
+    expect(await readiness(server.adminUrl)).toMatchObject([200, { status: "stand_in", store: "down" }]);
+    expect(await readiness(server.url)).toEqual([200, { status: "ok" }]);
 
     proxy.release();
     await server.caughtUp();

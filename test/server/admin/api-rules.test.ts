@@ -75,6 +75,23 @@ test("a rule is redrafted beside its live version, keeps its count, and is deact
   expect((await admin("GET", "/v1/rules/own")).status).toBe(404);
 });
 
+test("only the version that was reviewed is promoted", async () => {
+  const { post, admin } = await start();
+  await post("rules", { id: "r", when: { mcc: 5813 }, then: "decline" });
+  await post("rules/r/draft", { when: { mcc: 5411 }, then: "decline" });
+  expect((await post("rules/r/promote", { version: 1 })).status).toBe(409);
+  expect((await post("rules/r/promote", { version: "two" })).status).toBe(400);
+  expect((await admin("GET", "/v1/rules/r")).body).toMatchObject({ live: null, draft: { version: 2 } });
+  expect((await post("rules/r/promote", { version: 2 })).body).toMatchObject({ live: { version: 2 } });
+  expect((await post("rules/r/promote", { version: 2 })).status).toBe(409);
+});
+
+test("a card number in a rule's description is masked", async () => {
+  const { post } = await start();
+  const { body } = await post("rules", { description: "stolen: 4111111111111111", then: "decline" });
+  expect(body.description).toBe("stolen: ************1111");
+});
+
 test("a bad rule, a taken id and a file's rule are refused, and change nothing", async () => {
   const { post, admin } = await start();
   const misspelt = await post("rules", { id: "x", when: { "merchant.contry": "US" }, then: "decline" });

@@ -1,12 +1,21 @@
+import { readdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, it, vi } from "vitest";
-import { AUDIT_RETENTION_MS, AuditTrail, MAX_AUDIT_SCANNED } from "../../../engine/program/audit-trail.ts";
+import {
+  AUDIT_RETENTION_MS,
+  AuditTrail,
+  MAX_AUDIT_SCANNED,
+  PENDING_FOR_MS,
+} from "../../../engine/program/audit-trail.ts";
 import { AccountQueues } from "../../../engine/state/account-queues.ts";
 import { MemoryStore } from "../../../engine/store/memory.ts";
 import { StoreError } from "../../../engine/store/store.ts";
-import { ADMIN_TOKEN, startServer } from "../../support/server.ts";
-import { onEachStore } from "../../support/stores.ts";
+import { describeWith } from "../../support/programs.ts";
+import { ADMIN_TOKEN, spawnServer, startServer } from "../../support/server.ts";
+import { onEachStore, testRedis } from "../../support/stores.ts";
 
 const change = (by, id = "a1") => ({ by, action: "PUT /v1/accounts/:id", target: { id }, values: {}, withheld: [] });
+const PATIENTLY = { timeout: 15_000, interval: 100 };
 const numbersOf = ({ entries }) => entries.map(({ number }) => number);
 
 onEachStore("the audit trail", (open) => {
@@ -67,7 +76,7 @@ describe("GET /v1/audit", () => {
   ];
   const start = (options = {}) => startServer({ config: { admin: { tokens } } }, options);
 
-  it("has each change with its time and token, and neither traffic nor refused calls", async () => {
+  it("has each change with its time and token, and neither debits nor refused calls", async () => {
     const { admin, fund } = await start({ clock: () => Date.parse("2030-01-02T03:04:05Z") });
     await fund("a1", 100_00);
     await admin("PUT", "/v1/accounts/a1", { state: "frozen" }, "support-secret");
@@ -89,7 +98,10 @@ describe("GET /v1/audit", () => {
       { by: "admin", action: "POST /v1/rules", target: { id: rule.body.id } },
       { by: "support", time: "2030-01-02T03:04:05.000Z", target: { id: "a1" }, values: { state: "frozen" } },
     ]);
-    expect(await listed("?trail=balances")).toMatchObject([{ values: { amount_minor: 100_00, currency: "USD" } }]);
+    expect(await listed("?trail=balances")).toMatchObject([
+      { action: "POST /v1/events", target: { transaction: "t1" } },
+      { values: { amount_minor: 100_00, currency: "USD" } },
+    ]);
     expect(await listed("?by=support")).toMatchObject([{ number: 1 }]);
     expect(await listed(`?about=${rule.body.id}`)).toMatchObject([{ number: 2 }]);
     expect((await admin("GET", "/v1/audit?cursor=x")).body.detail).toContain("cursor");
@@ -107,16 +119,102 @@ describe("GET /v1/audit", () => {
     for (const secret of [contact.phone, contact.email, ADMIN_TOKEN]) expect(text).not.toContain(secret);
   });
 
-  it("reports a change as made, and logs it, when it cannot be recorded", async () => {
+  it("names the token that added money, by an event or by a request for a credit", async () => {
+    const { admin, fund } = await start();
+    await fund("a1", 0);
+    const money = { account: "a1", amount_minor: 10_000_00 };
+    await admin("POST", "/v1/events", { id: "e1", type: "refund", transaction: "none", ...money }, "support-secret");
+    await admin("POST", "/v1/decisions", { id: "t1", kind: "ach_credit", ...money }, "support-secret");
+    await vi.waitFor(
+      async () =>
+        expect((await admin("GET", "/v1/audit?trail=balances&about=a1&by=support")).body.entries).toMatchObject([
+          { action: "POST /v1/decisions", target: { request: "t1" }, values: { amount_minor: 10_000_00 } },
+          { action: "POST /v1/events", target: { event: "e1" }, values: { type: "refund", amount_minor: 10_000_00 } },
+        ]),
+      PATIENTLY,
+    );
+  });
+
+  /** A store that fails the audit trail's commits, after letting `allowed` of them through. */
+  function storeWithFailingAudit(allowed) {
     const store = new MemoryStore();
     const commit = store.commit.bind(store);
     store.commit = (writes) =>
-      writes.guard?.key.includes("audit") ? Promise.reject(new StoreError("the store is down")) : commit(writes);
-    const { admin, logLines, metric } = await start({ store });
+      writes.guard?.key.includes("audit") && allowed-- <= 0
+        ? Promise.reject(new StoreError("the store is down"))
+        : commit(writes);
+    return { store, mend: () => (store.commit = commit) };
+  }
+
+  it("makes no change whose entry cannot be written first", async () => {
+    const { admin } = await start({ store: storeWithFailingAudit(0).store });
+    expect((await admin("PUT", "/v1/accounts/a1", { credit_limit_minor: 5000_00 })).status).toBe(503);
+    expect((await admin("GET", "/v1/accounts/a1")).status).toBe(404);
+  });
+
+  it("has another instance enter a change whose own instance never finished the entry", async () => {
+    const { store, mend } = storeWithFailingAudit(1);
+    const first = await start({ store });
+    expect((await first.admin("PUT", "/v1/accounts/a1", { credit_limit_minor: 5000_00 })).status).toBe(200);
+    await first.tollgate.engine.upkeep.stop();
+    mend();
+    const second = await start({ store, clock: () => Date.now() + PENDING_FOR_MS });
+    await vi.waitFor(
+      async () =>
+        expect((await second.admin("GET", "/v1/audit")).body.entries).toMatchObject([
+          { number: 1, by: "admin", values: { credit_limit_minor: 5000_00 }, unconfirmed: true },
+        ]),
+      PATIENTLY,
+    );
+  });
+
+  it("makes a freeze whose entry cannot be written, logs it, and enters it later", async () => {
+    const { store, mend } = storeWithFailingAudit(0);
+    const { admin, logLines, metric, tollgate } = await start({ store });
     expect((await admin("PUT", "/v1/accounts/a1", { state: "frozen" }, "support-secret")).body.state).toBe("frozen");
     expect(logLines.map((line) => JSON.parse(line))).toContainEqual(
       expect.objectContaining({ level: "error", by: "support", action: "PUT /v1/accounts/:id" }),
     );
     expect(await metric("tollgate_errors_total", { task: "audit" })).toBe(1);
+
+    mend();
+    await vi.waitFor(() => expect(readdirSync(join(tollgate.config.data_dir, "audit"))).toEqual([]), PATIENTLY);
+    const { entries } = (await admin("GET", "/v1/audit")).body;
+    expect(entries).toMatchObject([{ by: "support", values: { state: "frozen" } }]);
+    expect(entries[0].unconfirmed).toBeUndefined();
+  });
+
+  it("passes a freeze to the engine while the store hangs", async () => {
+    const store = new MemoryStore();
+    const { admin, tollgate } = await start({ store });
+    const update = vi.spyOn(tollgate.engine.cards, "update");
+    let resume: (value?: unknown) => void;
+    const resumed = new Promise((resolve) => (resume = resolve));
+    const read = store.read.bind(store);
+    store.read = (keys) => resumed.then(() => read(keys));
+    const reply = admin("PUT", "/v1/cards/api/c1", { state: "closed" });
+    await vi.waitFor(() => expect(update).toHaveBeenCalled(), PATIENTLY).finally(resume);
+    expect((await reply).body.state).toBe("closed");
+  });
+});
+
+describeWith("redis-server")("a process that is killed during an outage", () => {
+  it("leaves the entry of a freeze for the next one, which a damaged file does not hold up", async () => {
+    const redis = await testRedis();
+    const first = await spawnServer({ config: { store: redis.url } });
+    await redis.kill();
+    expect((await first.admin("PUT", "/v1/cards/api/c1", { state: "frozen" })).status).toBe(503);
+    await first.child.end("SIGKILL");
+    writeFileSync(join(first.configFile, "../data/audit/000000000-cut-short.json"), "[1,{");
+
+    await redis.restart();
+    const second = await spawnServer(first.configFile);
+    await vi.waitFor(
+      async () =>
+        expect((await second.admin("GET", "/v1/audit")).body.entries).toMatchObject([
+          { by: "admin", target: { id: "c1" }, values: { state: "frozen" }, unconfirmed: true },
+        ]),
+      PATIENTLY,
+    );
   });
 });

@@ -74,8 +74,12 @@ describeWith("redis-server")("statistics of several instances", () => {
     expect(together).toMatchObject({ scope: "all", processes: 2, decisions: 3 });
     expect(together.rules).toContainEqual(expect.objectContaining({ id: "no-gambling", live: 2 }));
 
+    // It is the store's clock that makes a report old, and not one instance's.
     aheadMs = 2 * WINDOW_MS;
+    expect(await one.report()).toMatchObject({ processes: 2 });
+    const storeClock = vi.spyOn(one.tollgate.engine.queues.store, "clockMs").mockReturnValue(Date.now() + aheadMs);
     expect(await one.report()).toMatchObject({ scope: "all", processes: 1, decisions: 1 });
+    storeClock.mockRestore();
     aheadMs = 0;
     await redis.stop();
     expect(await one.report()).toMatchObject({ scope: "process", decisions: 1 });
