@@ -107,8 +107,8 @@ details[open] summary { margin-bottom: 12px; }
 dialog { width: min(540px, 100% - 32px); padding: 20px; border: 1px solid var(--line); border-radius: 12px;
   background: var(--panel); color: inherit; box-shadow: 0 12px 48px #0005; }
 dialog::backdrop { background: #0008; }
-.gate { max-width: 420px; margin-top: 14vh; }
-.gate .panel { gap: 16px; padding: 28px; }
+.sign-in { max-width: 420px; margin-top: 14vh; }
+.sign-in .panel { gap: 16px; padding: 28px; }
 
 .chart { width: 100%; height: 190px; overflow: visible; }
 .chart text { fill: var(--soft); font-size: 11px; }

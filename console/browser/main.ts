@@ -28,7 +28,7 @@ async function enter(token?: string): Promise<void> {
 }
 
 function askForToken(): void {
-  const gate = form(
+  const signInForm = form(
     "panel",
     () => enter(field.value.trim()),
     h("h1", {}, brand()),
@@ -37,7 +37,7 @@ function askForToken(): void {
     failure,
     submitButton("Sign in"),
   );
-  document.body.replaceChildren(h("main", { class: "gate" }, gate));
+  document.body.replaceChildren(h("main", { class: "sign-in" }, signInForm));
   field.focus();
   field.select();
 }
