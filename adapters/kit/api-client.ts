@@ -64,7 +64,7 @@ export interface ApiOptions {
 }
 
 /**
- * JSON over HTTP with a timeout and a bounded reply. It follows no redirect, which would take the key along.
+ * JSON over HTTP with a timeout and a bounded reply. It follows no redirect, because that would leak the key.
  *
  * @example await new ApiClient({ name: "Lithic", settings, headers }).get("/v1/transactions", { page: 2 })
  */
@@ -73,7 +73,7 @@ export class ApiClient {
 
   constructor(private readonly options: ApiOptions) {}
 
-  /** Tries again after a fault that may pass, when `Retry-After` says or else after a doubling wait. */
+  /** Retries after a temporary fault. It waits as long as `Retry-After` says, or else twice as long each time. */
   async get(path: string, query: Record<string, string | number> = {}): Promise<unknown> {
     const { settings, paceMs = 0, onRetry } = this.options;
     const search = new URLSearchParams(
@@ -100,7 +100,7 @@ export class ApiClient {
     }
   }
 
-  /** Sent once: whether to repeat it is for the caller to say. */
+  /** A POST is never retried here. The caller decides whether that is safe. */
   post(path: string, body: unknown): Promise<unknown> {
     return this.#call(path, JSON.stringify(body));
   }
@@ -123,7 +123,7 @@ export class ApiClient {
     } catch (error) {
       if (error instanceof ApiError) throw error;
       if (signal.aborted) throw new ApiError(`no answer from ${name} in ${settings.timeout_ms} ms`);
-      // Only the code: the message of a failed fetch can quote what was sent.
+      // Only the code is reported, because the message of a failed fetch can quote what was sent.
       throw new ApiError(`no answer from ${name}: ${fieldsOf(fieldsOf(error).cause).code ?? "the connection failed"}`);
     }
   }

@@ -15,8 +15,8 @@ export interface Page<Place> {
 }
 
 /**
- * Every item, a page in memory at a time. An item that a new arrival has pushed on to the next page comes once.
- * @throws InputError rather than end quietly before the list does
+ * Yields every item, holding one page at a time. An item repeated on the next page, because the list grew, comes once.
+ * @throws InputError if the list is longer than `maxPages`, or stops advancing
  */
 export async function* itemsOf<Place>(
   first: Place,
@@ -46,7 +46,7 @@ export function readPage<Output>(schema: Schema<Output>, reply: unknown): Output
   }
 }
 
-/** @throws InputError when there is no time. Booked as of now, old news would undo what has happened since. */
+/** @throws InputError when there is no time. Dating an old item now would undo later events. */
 export function isWithin({ fromMs, toMs }: Period, field: string, timeMs: number | undefined): boolean {
   if (timeMs === undefined) throw new InputError(`${field}: expected an RFC 3339 time`);
   return timeMs >= fromMs && timeMs < toMs;

@@ -1,7 +1,7 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import { oneOrMore, type Schema, text } from "../../formats/schema.ts";
 
-/** A secret, or a list of them while one replaces another. Space and line ends round a pasted secret are dropped. */
+/** A secret, or a list of them while one replaces another. White space around a secret is dropped. */
 export const secrets: Schema<string[]> = oneOrMore(text);
 
 /** Compares a signature in constant time. Its length is public, so a wrong length may be refused at once. */

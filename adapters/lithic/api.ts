@@ -104,10 +104,10 @@ function assertFitsWallet(request: Provision): void {
 
 /**
  * The payload that puts a card in a wallet. It stands for the card, so it must be neither logged nor stored.
- * @throws ApiError when Lithic gives none, and InputError when the request is not worth sending
+ * @throws ApiError when Lithic gives none, and InputError when the request lacks what its wallet needs
  */
 export async function provision({ api }: { api: LithicApi }, card: string, request: Provision): Promise<unknown> {
-  // It goes into a path, where ".." would name another resource however it is escaped.
+  // The id goes into a path, where ".." would name another resource however it is escaped.
   if (!/^[\w-]{1,64}$/.test(card)) throw new InputError("the card's id must be its Lithic token");
   assertFitsWallet(request);
   const payload = fieldsOf(await clientOf(api).post(`/v1/cards/${card}/provision`, request)).provisioning_payload;

@@ -20,7 +20,7 @@ const requestSchema = v.object({
   relationships: v.object({ account: link, card: link }),
 });
 
-/** All of them: the list has no filter by date and no stated order. Only an empty page is sure to be its end. */
+/** Reads the whole list, which has no filter by date and no stated order. Only an empty page shows that it has ended. */
 export function listRequests(api: MansarApi, onRetry?: ApiOptions["onRetry"]): AsyncIterable<unknown> {
   const headers = { authorization: `Bearer ${api.token}`, accept: "application/vnd.api+json" };
   const client = new ApiClient({ name: "Mansar", settings: api, headers, onRetry });
@@ -49,7 +49,7 @@ export function readListedRequest(item: unknown, period: Period, config: MansarC
     attributes,
     relationships: { ...relationships, authorizationRequest: { data: { id, type } } },
   };
-  // An approval is booked only where none stands, and then even an increase is the whole of what is known.
+  // An approval is booked only if the books have none, so its amount is always the total.
   const [outcome] = readEvent({ event }, { ...config, amount_change: "total" }) as [TransactionEvent];
   const days = outcome.credit ? 0 : SETTLED_WITHIN_MS / DAY_MS + 1;
   const aliases = Array.from({ length: days }, (_, day) =>

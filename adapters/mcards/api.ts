@@ -42,7 +42,7 @@ const CONTACT_FIELDS = [
   ["email", /^(?=.{3,254}$)[^\s@]+@[^\s@]+$/, "an email address"],
 ] as const;
 
-/** @throws InputError when its cards cannot be told */
+/** @throws InputError when its cards cannot be read */
 export function readCardholder(item: unknown, { mapping: { fields } }: McardsConfig): ListedCards {
   const contact: Contact = {};
   const problems: string[] = [];

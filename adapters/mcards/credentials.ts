@@ -30,7 +30,7 @@ export function verifier({ secret, basic_auth: basic }: McardsConfig): (inbound:
     (!secret || isSigned(inbound, secret)) && (!basic || isLoggedIn(inbound, basic.username, basic.password));
 }
 
-/** For our own GETs. A call with no body signs the word `null`, and the scheme's name is not the webhooks'. */
+/** The header for our GETs. A call with no body signs the word `null`. The scheme has another name than in webhooks. */
 export function apiAuthorization({ key, secret }: McardsApi): string {
   return `HMAC_256 ${key};${sign(secret, "null", "hex")}`;
 }

@@ -20,7 +20,7 @@ function aboutHold(word: keyof typeof EVENT_TYPES, event: unknown, config: Mcard
     about: "transaction",
     type: EVENT_TYPES[word],
     provider: "mcards",
-    // Without an id of its own, only its amount tells a second capture from a duplicate of the first.
+    // If the event has no id of its own, its amount is all that distinguishes a second capture from a duplicate.
     id: id === transaction ? `${word}:amount:${amountMinor ?? "all"}` : `${word}:${id}`,
     transaction,
     card: fields.card.id(event),

@@ -4,7 +4,7 @@ import { DIRECTIONS } from "../../rules/vocabulary.ts";
 import { type FieldSpec, FLAG } from "../kit/mapping/field.ts";
 import { mappingEntries } from "../kit/mapping/schema.ts";
 
-/** Each name under `data`, then at the top level. */
+/** Looks for each name under `data`, and then at the top level. */
 function either(...names: string[]): FieldSpec {
   return { path: names.flatMap((name) => [`data.${name}`, name]) };
 }
@@ -47,7 +47,7 @@ const FIELDS = {
   },
   state: { ...either("status", "state"), ...STATE },
   balance: either("current_balance", "balance"),
-  // In an item of the list of cardholders, and then in each of its cards.
+  // These are for sync. They are read from a listed cardholder, and from each of its cards.
   cardholder_cards: { path: ["cardholder_cards", "cards", "cardholder_card", "cardholder_card_uuid"] },
   cardholder_state: { path: ["status", "state"], ...STATE },
   cardholder_phone: { path: ["phone_number", "phone"] },

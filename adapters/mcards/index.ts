@@ -1,3 +1,7 @@
+/**
+ * mCards asks about holds and balances, and reports captures, releases and account changes, each at its own URL. It does
+ * not publish its bodies, so the configuration maps both the fields that we read and the replies that we send.
+ */
 import type { Provider } from "../kit/adapter.ts";
 import { listCardholders, readCardholder } from "./api.ts";
 import { type McardsConfig, mcardsSchema } from "./config.ts";

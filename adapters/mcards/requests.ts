@@ -12,7 +12,7 @@ type RequestType = (typeof REQUEST_TYPES)[number];
 
 type Ask = Pick<DecisionRequest, "id" | "kind" | "direction" | "amountMinor"> & Partial<DecisionRequest>;
 
-/** An inquiry moves nothing, and its `id` could be the account's. Taken for a redelivery, it would get an old balance. */
+/** An inquiry's `id` may be the account's, so it is not used: a repeated id would be answered with an old balance. */
 const inquiry = (): Ask => ({ id: randomUUID(), kind: "balance_inquiry", direction: "debit", amountMinor: 0 });
 
 function payment(type: RequestType, payload: unknown, money: Money, { mapping: { fields } }: McardsConfig): Ask {

@@ -59,7 +59,7 @@ export const simulator: Simulator<McardsConfig> = {
     return { path: `/mcards/${ROUTES[sample.type] ?? "events"}`, headers, body };
   },
 
-  /** It knows the default replies only. */
+  /** Only the default replies are understood, and not those of `mapping.replies`. */
   outcomeOf(reply) {
     const { approved, status } = fieldsOf(reply);
     if (approved !== true) return "decline";

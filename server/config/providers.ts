@@ -5,7 +5,7 @@ import { type ConfigContext, onboardingPath, type Provider } from "../../adapter
 import { InputError, quote } from "../../formats/input-error.ts";
 import { isMapping, type Mapping, mapping, parsedBy, type Schema } from "../../formats/schema.ts";
 import { unknownName } from "../../formats/suggest.ts";
-import { loadAdapter } from "./adapter-module.ts";
+import { blame, loadAdapter } from "./adapter-module.ts";
 import { assertUsableRoutes } from "./adapter-routes.ts";
 
 export interface ConfiguredProvider {
@@ -49,6 +49,8 @@ function ownSectionSchema(name: string, section: unknown, context: ConfigContext
   const { module, ...written } = section;
   try {
     const { provider, schema } = loadAdapter(name, module, context);
+    // A schema that throws, instead of reporting a mistake, is found here.
+    blame(`${name}'s schema failed`, () => v.safeParse(schema, written));
     const configured = (settings: unknown): ConfiguredProvider => {
       assertUsableRoutes(provider, settings);
       return { provider, settings };

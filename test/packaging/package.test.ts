@@ -17,6 +17,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { Child } from "../../bench/rig/child.ts";
 import { inCheckout, outputOf, textOf } from "../support/checkout.ts";
 import { folderWith } from "../support/files.ts";
+import { ACME, ACME_TEST } from "../support/own-adapter.ts";
 
 const manifest = JSON.parse(textOf("package.json"));
 const project = mkdtempSync(join(tmpdir(), "tollgate-package-"));
@@ -97,3 +98,32 @@ test("the manual's programs compile under strict TypeScript, libraries checked t
   );
   expect(await outputOf(process.execPath, [join(project, "mounted.mjs")], { cwd })).toMatch(/^401$/m);
 }, 120_000);
+
+test("the manual's adapter has the right types, conforms and answers", { timeout: 120_000 }, async () => {
+  const cwd = join(project, "program");
+  mkdirSync(cwd);
+  const config = `listen: 127.0.0.1:0
+admin: { listen: "127.0.0.1:0", token: t }
+funds: { source: none }
+${/```yaml\n(.*?)```/s.exec(textOf("docs/providers/your-own.md"))?.[1]}`;
+  const files = {
+    "package.json": '{"type":"module"}',
+    "acme.js": ACME,
+    "acme.test.js": ACME_TEST,
+    "tollgate.yaml": config,
+    ".env": "ACME_SECRET=s3cret",
+    "rules.yaml": "version: 1\nrules: []\n",
+  };
+  for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text);
+  const options = "--strict --noImplicitAny false --checkJs --noEmit --module nodenext --target es2023 --types node";
+  await outputOf(inCheckout("node_modules/.bin/tsc"), [...options.split(" "), "acme.test.js"], { cwd });
+  expect(await outputOf(process.execPath, ["acme.test.js"], { cwd })).toContain(
+    "passed a purchase is held, and clears",
+  );
+
+  const server = new Child(process.execPath, [bin, "serve"], { cwd });
+  onTestFinished(async () => void (await server.end()));
+  const [, url] = (await server.printed(/"url":"([^"]+)"/)) ?? [];
+  expect(url, server.output).toBeDefined();
+  expect(await outputOf(process.execPath, [bin, "send", "acme", "--url", url], { cwd })).toContain('{"approved":1250,');
+});

@@ -10,7 +10,7 @@ export class FactFields {
     this.names = (Object.keys(fields) as RequestFactName[]).filter((name) => fields[name].isMapped);
   }
 
-  /** A fact that cannot be read is unknown to the rules, and never spoils its message. */
+  /** A fact that cannot be read is left unknown, and the rest of the message is still read. */
   read(message: unknown, money: Money): Facts {
     const raw: { [Name in RequestFactName]?: unknown } = {};
     for (const name of this.names) raw[name] = this.#valueOf(name, message, money);

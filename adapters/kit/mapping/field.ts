@@ -16,7 +16,7 @@ export interface FieldSpec {
   values?: Readonly<Record<string, string>>;
   /** Our word for a code that is not in the table. */
   otherwise?: string;
-  /** The words it can come to, each of which also stands for itself. Only a field with these has a table. */
+  /** The words that its codes translate to. Each is also accepted as a code. Only a field with words has a table. */
   words?: readonly string[] | "any";
 }
 
@@ -111,7 +111,7 @@ export class Field {
     throw new InputError(`${this.name}: is required, and ${where}`);
   }
 
-  /** Puts a value where it is first looked for, in the provider's code where the table has one. For simulators. */
+  /** For simulators: writes a value at the field's first path, as the provider's code if the table has one. */
   write(message: Mapping, value: Scalar | undefined): void {
     const [steps] = this.#paths;
     if (!steps || value === undefined) return;
@@ -126,7 +126,7 @@ export class Field {
   }
 
   #money(message: unknown, { unit, currency }: Money, parse: typeof parseMinor): number | undefined {
-    // An amount of the wrong shape is not passed over: to a capture or a release, no amount means all of it.
+    // A malformed amount is an error. Ignoring it would capture or release the whole hold.
     return this.#parse(this.find(message, isGiven), (amount) => {
       if (!isScalar(amount)) throw new InputError("expected a number, not a list or an object");
       if (unit === "major") return parse(String(amount), currency);

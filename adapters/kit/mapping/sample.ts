@@ -3,7 +3,7 @@ import type { Sample } from "../adapter.ts";
 import type { FactFields } from "./facts.ts";
 import type { Field } from "./field.ts";
 
-/** A message that the mapping reads back as these values and the sample's merchant, so simulators follow any mapping. */
+/** Builds a message from these values and the sample's merchant, so that a simulator follows any mapping. */
 export function mappedMessage<Name extends string>(
   mapping: { fields: Record<Name, Field>; facts: FactFields },
   values: { [Key in Name]?: Scalar },
