@@ -1,13 +1,13 @@
 import { Command } from "commander";
 import { importStateCommand } from "./backup.ts";
-import { importLithicRulesCommand } from "./import-lithic-rules.ts";
+import { importRulesCommands } from "./import-rules.ts";
 import { importBalancesCommand, importCardsCommand } from "./import-table.ts";
 
 export function importCommand(): Command {
-  return new Command("import")
-    .summary("read in state, balances, cards or Lithic's rules")
-    .addCommand(importStateCommand(), { isDefault: true })
-    .addCommand(importBalancesCommand())
-    .addCommand(importCardsCommand())
-    .addCommand(importLithicRulesCommand());
+  const command = new Command("import")
+    .summary("read in state, balances, cards or a provider's controls")
+    .addCommand(importStateCommand(), { isDefault: true });
+  for (const child of [importBalancesCommand(), importCardsCommand(), ...importRulesCommands()])
+    command.addCommand(child);
+  return command;
 }

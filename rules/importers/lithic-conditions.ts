@@ -2,14 +2,10 @@
 import { RE2JS } from "re2js";
 import { InputError, quote } from "../../formats/input-error.ts";
 import { formatMinor } from "../../formats/money.ts";
-import { isMapping, isScalar, type Mapping } from "../../formats/schema.ts";
+import { isMapping, type Mapping } from "../../formats/schema.ts";
 import { factNamed } from "../facts/facts.ts";
-
-export interface Translation {
-  currency: string;
-  /** Records a way in which our rule can answer differently from Lithic's. */
-  differs(note: string): void;
-}
+import type { Translation } from "./conversion.ts";
+import { literal, lookUp, wholeNumber } from "./fields.ts";
 
 interface Attribute {
   fact: string;
@@ -143,25 +139,6 @@ const OPERATIONS: Readonly<Record<string, string>> = {
   MATCHES: "matches",
   DOES_NOT_MATCH: "matches",
 };
-
-/** @throws InputError when `key` is not in the table */
-export function lookUp<Value>(table: Readonly<Record<string, Value>>, what: string, key: unknown): Value {
-  if (typeof key === "string" && Object.hasOwn(table, key)) return table[key] as Value;
-  throw new InputError(key === undefined ? `it has no ${what}` : `the ${what} ${quote(key)} has no counterpart`);
-}
-
-export function wholeNumber(value: unknown): number {
-  if (isScalar(value) && /^\d{1,15}$/.test(String(value))) return Number(value);
-  throw new InputError(`${quote(value)} is not a whole number`);
-}
-
-/** A leading `$` would name a list. */
-export function literal(value: unknown): string {
-  if (!isScalar(value)) throw new InputError(`${quote(value)} is not a plain value`);
-  return String(value)
-    .trim()
-    .replace(/^\$(?=[$A-Za-z])/, "$$$$");
-}
 
 /** @throws InputError when no condition of ours says the same */
 export function conditionFrom(written: unknown, translation: Translation): Mapping {

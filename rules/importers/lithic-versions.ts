@@ -4,12 +4,9 @@ import { formatMinor } from "../../formats/money.ts";
 import { isMapping, type Mapping } from "../../formats/schema.ts";
 import { WEEKDAYS } from "../facts/windows.ts";
 import type { Kind } from "../vocabulary.ts";
-import { conditionFrom, literal, lookUp, type Translation, wholeNumber } from "./lithic-conditions.ts";
-
-export interface VersionTranslation extends Translation {
-  /** Records a part that is left out while the rest still stands. */
-  omits(note: string): void;
-}
+import type { Translation } from "./conversion.ts";
+import { assertOnly, joined, listAt, literal, lookUp, wholeNumber } from "./fields.ts";
+import { conditionFrom } from "./lithic-conditions.ts";
 
 const STREAMS: Readonly<Record<string, Kind>> = {
   AUTHORIZATION: "authorization",
@@ -22,7 +19,7 @@ const STREAMS: Readonly<Record<string, Kind>> = {
 const NEEDS_LINKS =
   "Lithic's requests carry no account: link each card to its account token with PUT /v1/cards/lithic/{card}";
 
-type Reader = (parameters: Mapping, translation: VersionTranslation) => Mapping[];
+type Reader = (parameters: Mapping, translation: Translation) => Mapping[];
 
 const TYPES: Readonly<Record<string, Reader>> = {
   CONDITIONAL_ACTION: conditional,
@@ -32,7 +29,7 @@ const TYPES: Readonly<Record<string, Reader>> = {
 };
 
 /** @throws InputError when it cannot be carried over */
-export function bodiesFrom(rule: Mapping, parameters: unknown, translation: VersionTranslation): Mapping[] {
+export function bodiesFrom(rule: Mapping, parameters: unknown, translation: Translation): Mapping[] {
   const read = lookUp(TYPES, "type", rule.type);
   const kind = lookUp(STREAMS, "event stream", rule.event_stream ?? "AUTHORIZATION");
   if (!isMapping(parameters)) throw new InputError("it has no parameters");
@@ -42,18 +39,6 @@ export function bodiesFrom(rule: Mapping, parameters: unknown, translation: Vers
     scope,
     ...body,
   }));
-}
-
-function listAt(holder: Mapping, key: string): unknown[] {
-  const list = holder[key] ?? [];
-  if (Array.isArray(list)) return list;
-  throw new InputError(`its ${key} is not a list`);
-}
-
-/** A key that we do not know may narrow the rule, so it cannot be passed over. */
-function assertOnly(holder: Mapping, what: string, known: readonly string[]): void {
-  const stray = Object.keys(holder).find((key) => holder[key] !== null && !known.includes(key));
-  if (stray !== undefined) throw new InputError(`the ${what} ${quote(stray)} has no counterpart`);
 }
 
 function scopeFrom(rule: Mapping, kind: Kind, { differs }: Translation): Mapping | undefined {
@@ -72,14 +57,6 @@ function scopeFrom(rule: Mapping, kind: Kind, { differs }: Translation): Mapping
   if (!included && rule.program_level !== true) throw new InputError("it is bound to no program, account or card");
   const except = membersOf("excluded_");
   return (included ?? except) && { ...included, except };
-}
-
-/** One mapping where no two conditions share a key, which reads better than `all`. */
-function joined(conditions: Mapping[]): Mapping | undefined {
-  const entries = conditions.flatMap((condition) => Object.entries(condition));
-  const merged = Object.fromEntries(entries);
-  if (entries.length === 0) return undefined;
-  return Object.keys(merged).length === entries.length ? merged : { all: conditions };
 }
 
 function conditional(parameters: Mapping, translation: Translation): Mapping[] {
@@ -127,7 +104,7 @@ const FILTERS: Readonly<Record<string, string>> = {
 
 const CEILINGS = ["limit_amount", "limit_count", "limit_cash_amount", "limit_cash_count"];
 
-function velocity(parameters: Mapping, translation: VersionTranslation): Mapping[] {
+function velocity(parameters: Mapping, translation: Translation): Mapping[] {
   assertOnly(parameters, "parameter", ["scope", "period", "filters", ...CEILINGS]);
   const filters = isMapping(parameters.filters) ? parameters.filters : {};
   assertOnly(filters, "filter", Object.keys(FILTERS));

@@ -4,6 +4,7 @@ import { RuleSet } from "../../../rules/compile/rule-set.ts";
 import { convertLithicRules } from "../../../rules/importers/lithic.ts";
 import { engineWith } from "../../support/engine.ts";
 import { folderWith, tollgateIn } from "../../support/files.ts";
+import { remarksOf } from "../../support/imported-rules.ts";
 
 const ruleOf = (parameters: object, more = {}) => ({
   token: "t1",
@@ -22,9 +23,8 @@ const velocity = (parameters: object) =>
 const BLOCK = { action: "DECLINE", conditions: [] };
 
 function imported(json: unknown) {
-  const { yaml, remarks } = convertLithicRules(json, "USD");
-  const said = remarks.map(({ type, message }) => `${type}: ${message}`).join("\n");
-  return { set: RuleSet.parse(yaml), rules: parse(yaml).rules, said };
+  const conversion = convertLithicRules(json, "USD");
+  return { set: RuleSet.parse(conversion.yaml), rules: parse(conversion.yaml).rules, said: remarksOf(conversion) };
 }
 
 async function engineFor(json: unknown) {
