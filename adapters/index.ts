@@ -8,8 +8,9 @@ import { helix } from "./helix/index.ts";
 import type { Provider } from "./kit/adapter.ts";
 import { lithic } from "./lithic/index.ts";
 import { mansar } from "./mansar/index.ts";
+import { marqeta } from "./marqeta/index.ts";
 import { mcards } from "./mcards/index.ts";
 import { stripe } from "./stripe/index.ts";
 
 /** Every built-in provider. A new one is a folder beside this file and a line here. */
-export const PROVIDERS: readonly Provider[] = [mansar, helix, mcards, lithic, galileo, alviere, stripe];
+export const PROVIDERS: readonly Provider[] = [mansar, helix, mcards, lithic, galileo, alviere, stripe, marqeta];

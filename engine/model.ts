@@ -209,6 +209,10 @@ export interface TransactionEvent {
   amountMinor?: number;
   currency?: string;
   timeMs?: number;
+  /** The id of the request whose outcome an `advice` or a `decline` reports. It overrules that answer and no other. */
+  request?: string;
+  /** Whether an advice carries the new total (the default) or only the increase. */
+  amountIs?: "total" | "increase";
   /** For a clearing: no other follows, so the rest of the hold is released. */
   final?: boolean;
   singleMessage?: boolean;

@@ -42,6 +42,10 @@ providers:
   stripe: # each endpoint has its own signing secret
     authorization: { secret: "\${STRIPE_AUTHORIZATION_SECRET}", fallback: decline }
     events: { secret: "\${STRIPE_EVENTS_SECRET}" }
+  marqeta:
+    username: tollgate
+    password: \${MARQETA_PASSWORD}
+    fallback: decline
 `;
 
 export const STARTER_RULES: string = `version: 1

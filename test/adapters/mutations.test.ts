@@ -137,7 +137,7 @@ describe.each(PROVIDERS.map((provider) => [provider.name, provider] as const))("
         .catch(() => false);
     expect(await passes(inboundOf(body, headers))).toBe(true);
     expect(await passes(inboundOf(body.replace(/73\.?91/, "1"), headers))).toBe(
-      name === "galileo" || "alviere-auth" in headers,
+      name === "galileo" || "alviere-auth" in headers || headers.authorization?.startsWith("Basic ") === true,
     );
     for (const spoil of [
       () => "",
