@@ -11,7 +11,7 @@ import { RedisCluster } from "./rig/redis-cluster.ts";
 import { RedisServer } from "./rig/redis-server.ts";
 import { serveProcess } from "./rig/server-process.ts";
 import { fundAccounts, fundRivalAccounts, placeHolds } from "./seed.ts";
-import { type Population, SECRET, Workload } from "./workload.ts";
+import { type Population, PROVIDER_SETTINGS, Workload } from "./workload.ts";
 
 export const ADMIN_TOKEN = "benchmark-token";
 export const TEN_THOUSAND: Population = { cards: 10_000 };
@@ -103,6 +103,7 @@ export interface Variant {
 /** Tollgate as it is shipped, with signatures, metrics and the decision log on. */
 export async function startTollgate(name: string, variant: Variant = {}): Promise<Contestant> {
   const { population = TEN_THOUSAND, holds = population.cards, instances = 1 } = variant;
+  const { provider = "mansar" } = population;
   const tollgate = new Contestant(name, population);
   if (variant.store === undefined) tollgate.redis = await RedisServer.start();
   if (variant.store === "cluster") tollgate.cluster = await RedisCluster.start(false);
@@ -115,7 +116,7 @@ export async function startTollgate(name: string, variant: Variant = {}): Promis
       listen: "127.0.0.1:0",
       admin,
       store: cluster ? { cluster } : tollgate.redis?.url,
-      providers: { mansar: { secret: SECRET } },
+      providers: { [provider]: PROVIDER_SETTINGS[provider] },
     }),
   );
   writeFileSync(join(tollgate.folder, "rules.yaml"), rulesYaml(variant.bulk));
@@ -123,8 +124,8 @@ export async function startTollgate(name: string, variant: Variant = {}): Promis
   const config = loadConfig(file);
   // This process is busy enough while it seeds to mistake its own backlog for a stalled Redis.
   await withEngine({ ...config, store: config.store && { ...config.store, stall_ms: 60_000 } }, async (engine) => {
-    await fundAccounts(engine, population);
-    await placeHolds(engine, population, holds);
+    await fundAccounts(engine, tollgate.workload);
+    await placeHolds(engine, tollgate.workload, holds);
   });
   const nodeArgs = process.env.BENCH_NODE_ARGS?.split(" ");
   for (let n = 0; n < instances; n++) tollgate.servers.push(await serveProcess(file, nodeArgs));

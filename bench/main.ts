@@ -1,8 +1,12 @@
+/**
+ * The benchmark starts real servers on loopback, sends them checked traffic, and compares each figure with its target.
+ * Each file in `sections/` measures one thing. `rivals/` has the alternatives, and `rig/` starts the processes.
+ */
 import { availableParallelism, cpus, totalmem } from "node:os";
 import { Command, Option } from "commander";
 import { type Finding, type Mode, printTable, type Section } from "./report.ts";
 import { backtest } from "./sections/backtest.ts";
-import { accounts, alternatives, cards, cluster, rules } from "./sections/cost.ts";
+import { accounts, alternatives, cards, cluster, providers, rules } from "./sections/cost.ts";
 import { floods, latency, reload } from "./sections/latency.ts";
 import { redisMemory, soak } from "./sections/memory.ts";
 import { overload } from "./sections/overload.ts";
@@ -13,6 +17,7 @@ const FULL: Mode = { rounds: 11, requests: 20_000, steadySeconds: 10 };
 const SECTIONS: Readonly<Record<string, Section>> = {
   alternatives: (mode) => alternatives(mode, options.chart),
   latency,
+  providers,
   rules,
   reload,
   accounts,

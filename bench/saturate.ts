@@ -1,7 +1,7 @@
 import autocannon from "autocannon";
 import type { Contestant } from "./contestant.ts";
 import type { Ratio } from "./report.ts";
-import type { Prepared } from "./workload.ts";
+import { APPROVED, type Prepared } from "./workload.ts";
 
 export const CONNECTIONS = 64;
 
@@ -24,8 +24,8 @@ export function faultIn(
   isFallback: boolean,
 ): string | undefined {
   if (isFallback) return "a fallback";
-  const expected = contestant.approvesAll ? "approveAuthorizationRequest" : request.expected;
-  return status === 200 && body.includes(expected) ? undefined : `${status} ${body} in place of ${expected}`;
+  const expected = contestant.approvesAll ? APPROVED : request.expected;
+  return contestant.workload.isRight(expected, status, body) ? undefined : `${status} ${body} in place of ${expected}`;
 }
 
 /**

@@ -1,6 +1,6 @@
 import { Redis } from "ioredis";
 import type { Engine } from "../engine/engine.ts";
-import { accountOf, cardOf, FUNDED_MINOR, isEmpty, type Population } from "./workload.ts";
+import { accountOf, cardOf, FUNDED_MINOR, isEmpty, type Population, type Workload } from "./workload.ts";
 
 const AT_ONCE = 500;
 const PATIENT = { budgetMs: 60_000, fallback: "decline" } as const;
@@ -11,12 +11,13 @@ async function forEach(count: number, work: (n: number) => Promise<unknown>): Pr
   }
 }
 
-export function fundAccounts(engine: Engine, population: Population): Promise<void> {
+export function fundAccounts(engine: Engine, workload: Workload): Promise<void> {
+  const { population } = workload;
   return forEach(population.isOneAccount ? 1 : population.cards, (n) => {
     const amountMinor = isEmpty(n, population) ? 0 : FUNDED_MINOR;
     return engine.apply({
       about: "balance",
-      account: `mansar:${accountOf(n, population)}`,
+      account: workload.ledgerAccountOf(n),
       amountMinor,
       currency: "USD",
     });
@@ -24,7 +25,8 @@ export function fundAccounts(engine: Engine, population: Population): Promise<vo
 }
 
 /** Makes `count` purchases through the engine, on each card in turn, and leaves their holds open. */
-export function placeHolds(engine: Engine, population: Population, count: number): Promise<void> {
+export function placeHolds(engine: Engine, workload: Workload, count: number): Promise<void> {
+  const { population, provider } = workload;
   const facts = {
     mcc: "5411",
     "merchant.id": "70001",
@@ -34,7 +36,7 @@ export function placeHolds(engine: Engine, population: Population, count: number
   };
   return forEach(count, async (serial) => {
     const n = serial % population.cards;
-    const owner = { provider: "mansar", card: cardOf(n), account: `mansar:${accountOf(n, population)}` };
+    const owner = { provider, card: cardOf(n), account: workload.ledgerAccountOf(n) };
     const ids = { id: `${10_000_000 + serial}:1250`, transaction: `request:${10_000_000 + serial}` };
     const { decision } = await engine.decide(
       { ...owner, ...ids, kind: "authorization", direction: "debit", amountMinor: 12_50, currency: "USD", facts },

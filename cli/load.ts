@@ -78,7 +78,7 @@ async function load(name: string, message: string | undefined, options: LoadOpti
     onReply(_, { status, body, isDecision, isFallback, latencyMs }) {
       const isReadable = isDecision || status < 300;
       const result = isReadable
-        ? `${simulator.outcomeOf(parseReply(body), status)}${isFallback ? " (fallback)" : ""}`
+        ? `${simulator.outcomeOf(parseReply(body), status, template)}${isFallback ? " (fallback)" : ""}`
         : `HTTP ${status}`;
       tally.set(result, (tally.get(result) ?? 0) + 1);
       if (!isReadable || isFallback) failed++;

@@ -65,18 +65,20 @@ export const MESSAGE_CHECKS: Checks = {
     await card.expectUntouched("after unreadable requests");
   },
 
-  async "a purchase without a readable amount is never approved"(open) {
+  async "a purchase without a readable amount is refused"(open) {
     const card = await open("approve");
     card.needDecisions();
-    for (const amount of [undefined, null, "", "lots", 12.345, 1e21, {}]) {
+    // A negative amount is unreadable too, unless that is how the provider writes a debit.
+    const isSigned = /-43\.?91\b/.test((await card.compose(card.purchaseType, { amountMinor: AMOUNT_MINOR })).body);
+    for (const amount of [undefined, null, "", "lots", 12.345, 1e15, 1e21, {}, ...(isSigned ? [] : [-5])]) {
       const message = await card.compose(card.purchaseType, { amountMinor: AMOUNT_MINOR });
       const parsed: unknown = JSON.parse(message.body);
       const body = JSON.stringify(parsed, (_, value) => (isTheAmount(value) ? amount : value));
       if (body === JSON.stringify(parsed)) throw new NotApplicable("the amount cannot be found in the request");
-      const { outcome = "decline" } = await card.server.post(withBody(message, body));
+      const { outcome = "decline", isDecision } = await card.server.post(withBody(message, body));
       expectThat(
-        !isApproval(outcome),
-        `a purchase whose amount is ${JSON.stringify(amount) ?? "missing"} was approved`,
+        !isApproval(outcome) && !isDecision,
+        `a purchase whose amount is ${JSON.stringify(amount) ?? "missing"} was not refused`,
       );
     }
     await card.expectUntouched("after purchases without an amount");

@@ -8,7 +8,7 @@ import { formatMinor } from "../formats/money.ts";
 import { HOUR_MS } from "../formats/time.ts";
 import type { ConfiguredProvider } from "../server/config/providers.ts";
 import { parseJson } from "../server/http/body.ts";
-import type { Exchange, TestServer } from "./test-server.ts";
+import type { Exchange, Message, TestServer } from "./test-server.ts";
 
 export const OPENING_BALANCE_MINOR = 1000_00;
 
@@ -83,11 +83,9 @@ export class TestCard {
     if (!this.asksForDecisions) throw new NotApplicable("the adapter has no decision route");
   }
 
-  async compose(type: string, changes: Partial<Sample> = {}, settings = this.adapter.settings): Promise<Outbound> {
-    return this.adapter.provider.simulator.compose(
-      settings,
-      sampleOf({ type, id: newId(), ...this.#owner, ...changes }),
-    );
+  async compose(type: string, changes: Partial<Sample> = {}, settings = this.adapter.settings): Promise<Message> {
+    const sample = sampleOf({ type, id: newId(), ...this.#owner, ...changes });
+    return { ...(await this.adapter.provider.simulator.compose(settings, sample)), sample };
   }
 
   /** The types of message that these settings allow. A simulator refuses one whose route is not configured. */

@@ -2,7 +2,7 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import type { Outbound, Provider, Route } from "../adapters/kit/adapter.ts";
+import type { Outbound, Provider, Route, Sample } from "../adapters/kit/adapter.ts";
 import { parseReply } from "../adapters/kit/reply.ts";
 import type { FallbackSetting } from "../adapters/kit/timing.ts";
 import type { Outcome } from "../engine/model.ts";
@@ -19,6 +19,11 @@ rules:
 
 /** A simulator signs only its own messages. This header lets any other body past `authenticate`, in this server only. */
 export const TRUSTED = { "x-conformance-trusted": "yes" };
+
+export interface Message extends Outbound {
+  /** What the simulator composed it from. */
+  sample?: Sample;
+}
 
 export interface Exchange {
   status: number;
@@ -54,7 +59,7 @@ export class TestServer {
     }
   }
 
-  async post({ path, headers, body }: Outbound): Promise<Exchange> {
+  async post({ path, headers, body, sample }: Message): Promise<Exchange> {
     const sent = Object.entries(headers).filter(([name]) => name.toLowerCase() !== "content-length");
     sent.push(["content-length", String(Buffer.byteLength(body))]);
     const response = await this.tollgate.app.request(path, { method: "POST", headers: sent, body: Buffer.from(body) });
@@ -63,7 +68,7 @@ export class TestServer {
       status,
       text,
       outcome: this.tollgate.decisionRoutes.has(path)
-        ? this.provider.simulator.outcomeOf(parseReply(text), status)
+        ? this.provider.simulator.outcomeOf(parseReply(text), status, sample)
         : undefined,
       isDecision: response.headers.has("tollgate-decision"),
       isFallback: response.headers.has("tollgate-fallback"),

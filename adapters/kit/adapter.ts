@@ -123,8 +123,9 @@ export interface Simulator<Config> {
    * What the provider would make of the reply to a decision request.
    * @param reply the body, parsed if it is JSON
    * @param status the HTTP status. Default: 200
+   * @param sample what was asked, for a provider whose partial approval differs from a full one only in its amount
    */
-  outcomeOf(reply: unknown, status?: number): Outcome;
+  outcomeOf(reply: unknown, status?: number, sample?: Pick<Sample, "amountMinor" | "currency">): Outcome;
 }
 
 /** What a verified onboarding token says. */

@@ -10,7 +10,7 @@ export const VIOLATIONS = [
   "changed answers",
 ] as const;
 
-/** Where no guarantee can hold. They are counted, and are no failure. */
+/** Cases that no guarantee covers. They are counted, and do not fail the run. */
 export const EXCEPTIONS = [
   "holds for answers that never arrived",
   "balances and limits passed in stand-in, within its bound",

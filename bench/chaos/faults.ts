@@ -1,4 +1,4 @@
-/** What a chaos run does to its system. Each fault makes sure that it struck, and mends what it broke. */
+/** What a chaos run does to its system. Each fault checks that it took effect, and then repairs what it broke. */
 import { setTimeout as sleep } from "node:timers/promises";
 import calculateSlot from "cluster-key-slot";
 import { AccountKeys } from "../../engine/state/keys.ts";
@@ -43,7 +43,7 @@ async function dropReplies(scene: Scene): Promise<void> {
   for (let count = 0; count < 4; count++) await strike(node, "drop_reply", 1);
 }
 
-/** An approval gets in, and its instance hears so only after its stand-in has declined. */
+/** Redis commits an approval, but the reply arrives only after the fallback has declined. */
 async function delayReplies({ cluster }: Scene): Promise<void> {
   const proxies = (await cluster.primaries()).map(({ proxy }) => proxy);
   const struck = (): number => proxies.reduce((sum, proxy) => sum + proxy.struck, 0);
@@ -85,7 +85,7 @@ async function reloadRules({ instances, dice }: Scene): Promise<void> {
   await Promise.all(instances.map(reload));
 }
 
-/** At the worst moment: with writes that it has not heard of, and answers that only its journal knows. */
+/** Kills an instance while it has unconfirmed writes, and fallback answers that are only in its journal. */
 async function killInstance(scene: Scene): Promise<void> {
   const instance = scene.instances[scene.dice(scene.instances.length)] as Instance;
   const node = await target(scene);

@@ -5,7 +5,7 @@ import { type AddressInfo, connect, createServer, type Server, type Socket } fro
 const BOOKING = /\r\neval(?:sha)?\r\n.*\}txn\|/is;
 
 /**
- * What can befall a write to the books, and the rest of its connection with it.
+ * The ways to disturb a write to the books. Each also affects whatever follows on that connection.
  *
  * - `drop_reply`: Redis gets the write, and the connection is cut in place of the reply.
  * - `hold_reply`: Redis gets the write, and the reply waits for {@link FaultProxy.release}.
@@ -73,7 +73,7 @@ export class FaultProxy {
     return `redis://127.0.0.1:${this.port}`;
   }
 
-  /** Lies in wait for the next writes to the books. @param naming text that a write must contain */
+  /** Applies a fault to the next writes to the books. @param naming text that a write must contain */
   arm(fault: WriteFault, times = 1, naming = ""): void {
     this.#armed = { fault, times, naming };
   }

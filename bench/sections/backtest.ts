@@ -19,7 +19,7 @@ const SPAN_MS = 90 * DAY_MS;
 const MCCS = ["5411", "5411", "5812", "5814", "5542", "5912", "5311", "4121", "5732", "7011", "5999", "7995"];
 const COUNTRIES = ["US", "US", "US", "US", "US", "US", "US", "CA", "MX", "GB", "FR", "BR"];
 
-/** Loaded into the command's process, which alone can say what it used. */
+/** This is loaded into the command's process to report the resources that it used. */
 const REPORT_USAGE = `data:text/javascript,process.on("exit", () => console.error("usage", JSON.stringify(process.resourceUsage())))`;
 
 function ruleFile(): string {
@@ -49,7 +49,7 @@ function ruleFile(): string {
   return head + rules.map((rule) => `  - { ${rule} }\n`).join("");
 }
 
-/** The same rows on every run, in no order, with local times: the dearest kind of file to read. */
+/** The same rows on every run, in no order, with local times: the slowest kind of file to read. */
 function writeRows(path: string, rows: number): void {
   let seed = 1;
   const below = (limit: number): number => {

@@ -1,9 +1,11 @@
-/** What a decision costs at full speed: against the alternatives, and as rules, cards and holds grow. */
+/** What a decision costs at full speed: against the alternatives, through each adapter, and as rules, cards and holds grow. */
 import { writeFileSync } from "node:fs";
+import { parseJson } from "../../server/http/body.ts";
 import { chartOf } from "../chart.ts";
 import { type Contestant, startRival, startTollgate, TEN_THOUSAND } from "../contestant.ts";
 import { atLeast, atMost, type Finding, type Mode, printTable, using, whole } from "../report.ts";
-import { inTurns, type Measured, ratioOf, type Saturation, saturate } from "../saturate.ts";
+import { inTurns, type Measured, median, ratioOf, type Saturation, saturate } from "../saturate.ts";
+import { Workload } from "../workload.ts";
 
 type Row = Measured<Saturation> & { name: string };
 
@@ -56,6 +58,32 @@ export async function alternatives(mode: Mode, chartFile?: string): Promise<Find
     atMost("CPU against the zen-engine stack", ratioOf("cpuMicros", tollgate, zen), 0.4),
     atMost("CPU against the json-rules-engine stack", ratioOf("cpuMicros", tollgate, jsonRules), 0.2),
   ];
+}
+
+/** What it costs to parse one of this workload's bodies, as the server does. */
+function parseMicrosOf(workload: Workload): number {
+  const bodies = workload.take(2000).map(({ body }) => Buffer.from(body));
+  const rounds = Array.from({ length: 11 }, () => {
+    const before = process.cpuUsage();
+    for (const body of bodies) parseJson(body);
+    const { user, system } = process.cpuUsage(before);
+    return (user + system) / bodies.length;
+  });
+  return median(rounds);
+}
+
+/** The same traffic through each adapter. An adapter is not charged for parsing a body that is larger than Mansar's. */
+export async function providers(mode: Mode): Promise<Finding[]> {
+  const names = ["mansar", "stripe", "marqeta", "adyen"] as const;
+  const parsing = names.map((provider) => parseMicrosOf(new Workload({ ...TEN_THOUSAND, provider })));
+  const starts = names.map((provider) => () => startTollgate(provider, { population: { ...TEN_THOUSAND, provider } }));
+  const [mansar, ...others] = (await race(starts, mode)) as [Row, ...Row[]];
+  return others.map((row, at) => {
+    const extraMicros = Math.max(0, (parsing[at + 1] ?? 0) - (parsing[0] ?? 0));
+    const net = ({ cpuMicros }: Saturation): { cpuMicros: number } => ({ cpuMicros: cpuMicros - extraMicros });
+    const ratio = ratioOf("cpuMicros", { ...net(row), rounds: row.rounds.map(net) }, mansar);
+    return atMost(`CPU through ${row.name} against mansar, less ${extraMicros.toFixed(1)} µs of parsing`, ratio, 1.2);
+  });
 }
 
 export async function rules(mode: Mode): Promise<Finding[]> {

@@ -3,17 +3,12 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { PROVIDERS } from "../../adapters/index.ts";
 import { type Inbound, type Route, Unauthenticated } from "../../adapters/kit/adapter.ts";
 import { sampleOf } from "../../adapters/kit/sample.ts";
-import { isApproval } from "../../engine/model.ts";
 import { InputError } from "../../formats/input-error.ts";
 import type { Config } from "../../server/config/config.ts";
 import { parseJson } from "../../server/http/body.ts";
 import { decisionReply } from "../../server/providers/adapter-reply.ts";
 import { engineWith } from "../support/engine.ts";
 import { starterConfig } from "../support/starter.ts";
-
-/** Chosen so that its digits can be found in any provider's spelling of the amount. */
-const AMOUNT_MINOR = 7391;
-const isTheAmount = (value: unknown) => ["7391", "73.91"].includes(String(value));
 
 const HOSTILE = [
   undefined,
@@ -68,10 +63,7 @@ beforeAll(async () => {
 
 describe.each(PROVIDERS.map((provider) => [provider.name, provider] as const))("%s", (name, provider) => {
   async function messageOf(type: string) {
-    const outbound = await provider.simulator.compose(
-      config.providers[name],
-      sampleOf({ type, amountMinor: AMOUNT_MINOR }),
-    );
+    const outbound = await provider.simulator.compose(config.providers[name], sampleOf({ type }));
     return {
       ...outbound,
       route: provider.routes(config.providers[name]).find(({ path }) => path === outbound.path) as Route,
@@ -94,9 +86,7 @@ describe.each(PROVIDERS.map((provider) => [provider.name, provider] as const))("
       const answer = await engine.decide(message.request, { budgetMs: 20_000, fallback: "approve" });
       expect(answer.decision.fallback).toBe(false);
       expect(decisionReply(message.reply(answer), {}).body).toMatch(/^\{/);
-      return isApproval(answer.decision.outcome) && answer.decision.amount_minor > 0
-        ? `spends ${answer.decision.amount_minor}`
-        : "spends nothing";
+      return "answered";
     } catch (error) {
       if (!(error instanceof InputError || error instanceof Unauthenticated)) throw error;
       if (route.type === "decision") {
@@ -126,41 +116,6 @@ describe.each(PROVIDERS.map((provider) => [provider.name, provider] as const))("
         await outcomeOf(route, inboundOf(mutated, headers));
       });
       await fc.assert(property, { seed: 7391, numRuns: 150 });
-    }
-  });
-
-  test("a changed body is not authenticated, unless the credential does not cover the body", async () => {
-    const { route, body, headers } = await messageOf(Object.keys(provider.simulator.messages)[0] as string);
-    const passes = async (inbound: Inbound) =>
-      Promise.resolve()
-        .then(() => route.authenticate(inbound))
-        .catch(() => false);
-    expect(await passes(inboundOf(body, headers))).toBe(true);
-    expect(await passes(inboundOf(body.replace(/73\.?91/, "1"), headers))).toBe(
-      name === "galileo" || "alviere-auth" in headers || headers.authorization?.startsWith("Basic ") === true,
-    );
-    for (const spoil of [
-      () => "",
-      (value: string) => value.slice(0, -6),
-      (value: string) => `${value.slice(0, -6)}éééééé`,
-    ]) {
-      expect(
-        await passes(
-          inboundOf(body, Object.fromEntries(Object.entries(headers).map(([key, value]) => [key, spoil(value)]))),
-        ),
-      ).toBe(false);
-    }
-  });
-
-  // Alviere asks for no decisions.
-  if (name === "alviere") return;
-
-  test("a purchase without a readable amount is never approved", async () => {
-    const { route, body, headers } = await messageOf("authorization");
-    expect(await outcomeOf(route, inboundOf(body, headers))).toBe(`spends ${AMOUNT_MINOR}`);
-    for (const amount of [undefined, null, -5, 12.345, 1e21, "", "lots", {}]) {
-      const mutated = JSON.stringify(JSON.parse(body), (_, value) => (isTheAmount(value) ? amount : value));
-      expect(await outcomeOf(route, inboundOf(mutated, headers)), String(amount)).toBe("unreadable");
     }
   });
 });

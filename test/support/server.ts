@@ -64,7 +64,7 @@ export function clientOf(url: string, adminUrl: string, config: Config) {
       const sample = sampleOf({ ...changes, type: changes.type ?? Object.keys(simulator.messages)[0] });
       const { path, body, headers } = await simulator.compose(configured.settings, sample);
       const reply = await post(path, body, headers);
-      return { ...reply, path, sample, outcome: simulator.outcomeOf(reply.body ?? reply.text, reply.status) };
+      return { ...reply, path, sample, outcome: simulator.outcomeOf(reply.body ?? reply.text, reply.status, sample) };
     },
     fund: (account: string, amount_minor: number, currency = "USD") =>
       admin("PUT", `/v1/accounts/${encodeURIComponent(account)}/balance`, { amount_minor, currency }),

@@ -5,7 +5,7 @@ import { simulator } from "../../../adapters/galileo/simulator.ts";
 import { sampleOf } from "../../../adapters/kit/sample.ts";
 import { describeWith } from "../../support/programs.ts";
 import { suiteRedis } from "../../support/stores.ts";
-import { ACCOUNT, bearer, event, PRN, phoenix, request, startGalileo } from "./support.ts";
+import { bearer, event, PRN, phoenix, request, startGalileo } from "./support.ts";
 
 const notice = (id: number, original: number, otype: string | undefined, amount: string) =>
   event("auth", id, amount, { msg_id: "AAAU", otype, original_auth_id: String(original) });
@@ -198,19 +198,5 @@ describeWith("redis-server")("Galileo's events", () => {
     const { text } = await admin("GET", "/v1/parked-events");
     expect(text).toContain("is not an amount");
     expect(text).not.toContain("411111111111");
-  });
-
-  test("every simulated message is understood", async () => {
-    const { send, metric, account } = await start();
-    const own = { account: PRN };
-    expect((await send("galileo", { ...own, id: "1" })).outcome).toBe("approve");
-    await send("galileo", { ...own, type: "clearing", transaction: "1" });
-    expect(await account(ACCOUNT)).toMatchObject({ held_minor: 0, balance_minor: 187_50 });
-    for (const type of Object.keys(simulator.messages)) {
-      const { body } = await send("galileo", { ...own, type });
-      expect(body.response_code ?? body.success_code, type).toMatch(/^00?$/);
-    }
-    expect(await metric("tollgate_events_total", { result: "parked" })).toBe(0);
-    expect(await metric("tollgate_events_total", { result: "ignored" })).toBe(1);
   });
 });

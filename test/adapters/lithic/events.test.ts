@@ -1,5 +1,4 @@
 import { expect, test } from "vitest";
-import { lithic } from "../../../adapters/lithic/index.ts";
 import { readTransaction } from "../../../adapters/lithic/transactions.ts";
 import { describeWith } from "../../support/programs.ts";
 import { DEFAULT_RULES } from "../../support/server.ts";
@@ -268,8 +267,6 @@ describeWith("redis-server")("Lithic's events", () => {
       await send("lithic", { type, transaction, amountMinor, card: CARD, nowMs });
       expect(await books(), `${type} ${transaction}`).toEqual(after);
     }
-    for (const type of Object.keys(lithic.simulator.messages))
-      expect((await send("lithic", { type })).status).toBe(200);
     expect(await metric("tollgate_events_total", { result: "parked" })).toBe(0);
     expect(await metric("tollgate_rejected_requests_total")).toBe(0);
   });

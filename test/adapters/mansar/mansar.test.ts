@@ -117,12 +117,6 @@ describeWith("redis-server")("Mansar", () => {
     expect(await books()).toEqual([0, 200_00, 300_00]);
   });
 
-  test.each([undefined, null, -5, 1.5, 1e15, "12"])("declines an amount of %s, and counts it", async (amount) => {
-    const { ask, metric } = await start({ fallback: "approve" });
-    expect((await ask(request("1", { amount }))).type).toBe("declineAuthorizationRequest");
-    expect(await metric("tollgate_rejected_requests_total", { cause: "unreadable" })).toBe(1);
-  });
-
   test("takes either secret while they rotate, and no other", async () => {
     const { signed, post } = await start({ secret: ["new\n", SECRET], events_secret: "hooks", fallback: "approve" });
     const payload = { data: [request("1", { amount: 1 })] };

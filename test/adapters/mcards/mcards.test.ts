@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { loadConfig } from "../../../server/config/config-file.ts";
 import { describeWith } from "../../support/programs.ts";
 import { configFileOf, startServer } from "../../support/server.ts";
-import { suiteRedis, testRedis } from "../../support/stores.ts";
+import { suiteRedis } from "../../support/stores.ts";
 
 const SECRET = "mcards-secret";
 const ACCOUNT = "mcards:pa1";
@@ -144,14 +144,6 @@ describeWith("redis-server")("mCards", () => {
     await call("events", { type: "payment_account.updated", data });
     expect(await books()).toEqual([0, -7_25]);
     expect((await call("hold", { id: "h1", ...OWNER, amount: 0 })).reason).toBe("account_frozen");
-  });
-
-  test("with the store down, a hold gets the fallback and a capture is asked for again", async () => {
-    const own = await testRedis();
-    const { call, signed } = await start({}, { url: own.url });
-    await own.stop();
-    expect((await call("hold", { id: "h1", ...OWNER, amount: 5 })).reason).toBe("system_unavailable");
-    expect((await signed("capture", { id: "h1", ...OWNER })).status).toBe(503);
   });
 
   const CUSTOM = {
