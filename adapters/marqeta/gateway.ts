@@ -15,7 +15,8 @@ import { accountIn, earlierTokenOf, MESSAGE_ENTRIES, minorOf } from "./message.t
 import { isRequest, type Meaning, meaningOfMethod, meaningOfType } from "./types.ts";
 
 export const GATEWAY_PATH = "/marqeta/gateway";
-export const DECLINED_STATUS = 402;
+const DECLINED_STATUS = 402;
+export const PARTIAL_MEMO = "Partial approval";
 const ACCOUNT_VERIFICATION = "pgfs.authorization.account_verification";
 
 const requestSchema = v.object(MESSAGE_ENTRIES);
@@ -60,7 +61,7 @@ export const majorOf = (amountMinor: number, currency: string): number => Number
 const echo = (value: unknown): unknown => (isScalar(value) ? value : undefined);
 
 /** A reply repeats these fields of the request's funding message. */
-function bodyOf(funding: Mapping, amount: unknown, declineReason?: string, balances?: Mapping): unknown {
+function bodyOf(funding: Mapping, amount: unknown, { decline_reason, memo, balances }: Mapping): unknown {
   return {
     jit_funding: {
       token: echo(funding.token),
@@ -70,14 +71,15 @@ function bodyOf(funding: Mapping, amount: unknown, declineReason?: string, balan
       business_token: echo(funding.business_token),
       original_jit_funding_token: echo(funding.original_jit_funding_token),
       amount,
-      decline_reason: declineReason,
+      decline_reason,
+      memo,
       balances,
     },
   };
 }
 
 function decline(funding: Mapping, amount: unknown, reason: string): HttpReply {
-  return httpReply({ status: DECLINED_STATUS, body: bodyOf(funding, amount, reason) });
+  return httpReply({ status: DECLINED_STATUS, body: bodyOf(funding, amount, { decline_reason: reason }) });
 }
 
 function balancesOf({ currency, balance_minor, available_minor }: Decision): Mapping | undefined {
@@ -97,7 +99,10 @@ function reply(funding: Mapping, decision: Decision): unknown {
   const { outcome, currency } = decision;
   const amount = majorOf(outcome === "partial" ? decision.approved_minor : decision.amount_minor, currency);
   if (!isApproval(outcome)) return decline(funding, amount, declineReasonOf(decision));
-  return bodyOf(funding, amount, undefined, balancesOf(decision));
+  return bodyOf(funding, amount, {
+    memo: outcome === "partial" ? PARTIAL_MEMO : undefined,
+    balances: balancesOf(decision),
+  });
 }
 
 /** The method says what is asked, and the type does where the method is new to us. */

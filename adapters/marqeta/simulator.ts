@@ -5,7 +5,7 @@ import { fieldsOf } from "../kit/wire.ts";
 import type { MarqetaConfig } from "./config.ts";
 import { webhookHeaders } from "./credentials.ts";
 import { EVENTS_PATH } from "./events.ts";
-import { GATEWAY_PATH, majorOf } from "./gateway.ts";
+import { GATEWAY_PATH, majorOf, PARTIAL_MEMO } from "./gateway.ts";
 import { wireTimeOf } from "./sync.ts";
 
 /** The fields that every transaction message has. */
@@ -120,8 +120,10 @@ export const simulator: Simulator<MarqetaConfig> = {
     };
   },
 
-  /** A partial approval differs from a full one only in its amount, so the reply alone reads as an approval. */
   outcomeOf(reply, status = 200) {
-    return status === 200 && fieldsOf(reply).jit_funding ? "approve" : "decline";
+    const { jit_funding } = fieldsOf(reply);
+    if (status !== 200 || !jit_funding) return "decline";
+    // Marqeta would compare the amount with the one that it asked for, which is not known here.
+    return fieldsOf(jit_funding).memo === PARTIAL_MEMO ? "partial" : "approve";
   },
 };
