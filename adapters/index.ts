@@ -1,3 +1,4 @@
+import { adyen } from "./adyen/index.ts";
 /**
  * An adapter translates between one provider's messages and the engine's model. Each built-in adapter is a folder here,
  * and `kit/` has the interface and the parts that they share.
@@ -13,4 +14,4 @@ import { mcards } from "./mcards/index.ts";
 import { stripe } from "./stripe/index.ts";
 
 /** Every built-in provider. A new one is a folder beside this file and a line here. */
-export const PROVIDERS: readonly Provider[] = [mansar, helix, mcards, lithic, galileo, alviere, stripe, marqeta];
+export const PROVIDERS: readonly Provider[] = [mansar, helix, mcards, lithic, galileo, alviere, stripe, marqeta, adyen];

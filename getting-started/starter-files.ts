@@ -46,6 +46,9 @@ providers:
     username: tollgate
     password: \${MARQETA_PASSWORD}
     fallback: decline
+  adyen:
+    authorization: { username: tollgate, password: "\${ADYEN_PASSWORD}", fallback: decline }
+    events: { hmac_key: "\${ADYEN_HMAC_KEY}" }
 `;
 
 export const STARTER_RULES: string = `version: 1

@@ -55,6 +55,7 @@ export {
   Unauthenticated,
 } from "./adapter.ts";
 export { API_ENTRIES, ApiClient, ApiError, type ApiOptions, apiKey } from "./api-client.ts";
+export { basicAuthenticator, basicAuthorization, basicUsername } from "./basic-auth.ts";
 export { isWithin, itemsOf, type Page, type Period, readPage } from "./listing.ts";
 export { type HttpReply, httpReply } from "./reply.ts";
 export { sampleOf } from "./sample.ts";
