@@ -5,6 +5,9 @@
 import { stringify } from "yaml";
 import { formatMinor } from "../formats/money.ts";
 
+/** What every contestant checks signatures with. */
+export const SECRET = "benchmark-secret";
+
 /** A rule declines when all that it sets holds. */
 export interface Block {
   id: string;

@@ -5,9 +5,8 @@ import { ownAccountOf } from "../engine/accounts/directory.ts";
 import { parseConfig } from "../server/config/config-file.ts";
 import type { ConfiguredProvider } from "../server/config/providers.ts";
 import { configuredProviders } from "../server/config/providers.ts";
-import { CEILING_MINOR, EVERYDAY_MCCS, LIMITS, UNCAPPED_MCC } from "./policy.ts";
+import { CEILING_MINOR, EVERYDAY_MCCS, LIMITS, SECRET, UNCAPPED_MCC } from "./policy.ts";
 
-export const SECRET = "benchmark-secret";
 export const FUNDED_MINOR = 9_000_000_000_00;
 
 const LOGIN = { username: "benchmark", password: SECRET };

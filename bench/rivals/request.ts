@@ -6,7 +6,7 @@ import { Hono } from "hono";
 import { collectDefaultMetrics, register } from "prom-client";
 import * as v from "valibot";
 import { tuneCollector } from "../../server/garbage-collector.ts";
-import { SECRET } from "../workload.ts";
+import { SECRET } from "../policy.ts";
 
 const link = v.object({ data: v.object({ id: v.string() }) });
 const schema = v.object({

@@ -7,9 +7,10 @@ import type { MansarConfig } from "../../adapters/mansar/config.ts";
 import { simulator } from "../../adapters/mansar/simulator.ts";
 import { type Percentiles, percentilesOf, steadily, wireOf } from "../../cli/steady.ts";
 import { ADMIN_TOKEN, type Contestant, startRival, startTollgate } from "../contestant.ts";
+import { SECRET } from "../policy.ts";
 import { atMost, type Finding, type Mode, printTable, using } from "../report.ts";
 import { faultIn, inTurns, type Measured, ratioOf, saturate } from "../saturate.ts";
-import { type Prepared, SECRET } from "../workload.ts";
+import type { Prepared } from "../workload.ts";
 
 export const STEADY_PER_SECOND = 2000;
 export const DEADLINE_MS = 2000;

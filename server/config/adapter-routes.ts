@@ -1,4 +1,5 @@
 /** Checks the routes of a program's own adapter before any is served: each must be whole and need a credential. */
+import { types } from "node:util";
 import * as v from "valibot";
 import type { Inbound, Provider, Route } from "../../adapters/kit/adapter.ts";
 import { InputError } from "../../formats/input-error.ts";
@@ -7,10 +8,15 @@ import { blame } from "./adapter-module.ts";
 
 const hook = v.function("expected a function");
 
+const immediate = v.pipe(
+  hook,
+  v.check((run) => !types.isAsyncFunction(run), "may not be async"),
+);
+
 const COMMON = {
   path: v.pipe(v.string(), v.regex(/^(\/[\w~-][\w.~-]*)+$/, "expected a plain path, such as /acme/events")),
   authenticate: hook,
-  read: hook,
+  read: immediate,
 };
 
 const timing = v.object(
@@ -20,7 +26,7 @@ const timing = v.object(
 
 const routesShape = v.array(
   v.variant("type", [
-    v.object({ type: v.literal("decision"), ...COMMON, timing, refuse: hook }),
+    v.object({ type: v.literal("decision"), ...COMMON, timing, refuse: immediate }),
     v.object({ type: v.literal("event"), ...COMMON }),
   ]),
 );

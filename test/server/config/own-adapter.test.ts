@@ -1,5 +1,5 @@
 import { dirname } from "node:path";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { loadConfig } from "../../../server/config/config-file.ts";
 import { listen } from "../../../server/listen.ts";
 import { createTollgate } from "../../../server/tollgate.ts";
@@ -71,6 +71,7 @@ describe("loading", () => {
       "acme's schema failed: Cannot read",
     ],
     ["routes(config) {", 'routes(config) { throw new Error("oops");', "acme's routes() failed: oops"],
+    ["read(event)", "async read(event)", "1.read: may not be async"],
     ["timing: config,", "", "0.timing: is required"],
     ['path: "/acme/events",', 'path: "/*",', "expected a plain path"],
     ['path: "/acme/events",', 'path: "/acme/authorizations",', "/acme/authorizations is already taken by acme"],
@@ -90,9 +91,7 @@ describe("loading", () => {
   });
 });
 
-test("as a library it decides with its own status, and the admin API knows its name and hooks", async ({
-  onTestFinished,
-}) => {
+test("as a library it decides with its own status, and the admin API knows its name and hooks", async () => {
   const hooks = `pushProvisioning: { body: v.object({}), provision: async (_, card) => "payload for " + card },
     onboarding: () => ({ maxTokenAgeMs: 1000, verify: async (card) => ({ fingerprint: card, card, account: "a1" }) })`;
   const api = { base_url: (await providerApi(() => ({}))).url };
@@ -120,6 +119,21 @@ test("as a library it decides with its own status, and the admin API knows its n
   expect(pushed.body).toEqual({ provisioning_payload: "payload for 4401" });
   const onboarded = await server.post("/acme/onboarding", "", { authorization: "Bearer c2" });
   expect(onboarded.body).toEqual({ card: "c2", account: "a1" });
+});
+
+test.each([
+  "undefined",
+  "Promise.resolve({})",
+  "httpReply({ status: 42 })",
+  'httpReply({ headers: { note: "two\\nlines" } })',
+])("a reply of %s becomes the adapter's refusal, and never an approval or a crash", async (reply) => {
+  const source = acmeWith(": decline(decision.reason)", `: ${reply}`);
+  const config = loadConfig(configWith(source, undefined, { config: { log: { level: "silent" } } }));
+  const { url, adminUrl, close } = await listen(await createTollgate(config));
+  onTestFinished(close);
+  const server = clientOf(url, adminUrl, config);
+  expect(await server.send("acme")).toMatchObject({ status: 402, body: { reason: "invalid_request" } });
+  expect(await server.metric("tollgate_errors_total", { task: "adapter" })).toBe(1);
 });
 
 test("serve with workers, send, load, import and sync all take it", { timeout: 120_000 }, async () => {
