@@ -36,6 +36,8 @@ const WINDOWS: Readonly<Record<string, Mapping>> = {
 const DEFAULT_DENY = "marqeta.default-deny";
 const DECLINE = { then: "decline", reason: "merchant_not_allowed" };
 
+const isOff = (flag: unknown): boolean => /^false$/i.test(String(flag));
+
 function kindOf(item: Mapping): Kind | undefined {
   return (Object.keys(KEYS_BY_KIND) as Kind[]).find((kind) => KEYS_BY_KIND[kind].some((key) => key in item));
 }
@@ -76,7 +78,7 @@ export function convertMarqetaControls(json: unknown, currency: string, isAllowL
       if (/hold_/.test(JSON.stringify(item.config ?? {}))) {
         conversion.remark("differs", id, "its hold settings are not rules. They stay in force at Marqeta");
       }
-    } else if (item.active === false) conversion.remark("skipped", id, "it is inactive at Marqeta");
+    } else if (isOff(item.active)) conversion.remark("skipped", id, "it is inactive at Marqeta");
     else if (kind === "exemption" && blocking.length === 0) conversion.remark("skipped", id, "nothing is blocked");
     else {
       const isAdded = conversion.add(id, (translation) => [
@@ -126,7 +128,7 @@ function merchantsIn(scope: unknown, groups: ReadonlyMap<string, Mapping>, { dif
       : ["merchant_group", "mids", "merchant.id", "/merchantgroups"];
   const group = groups.get(`${kind} ${value}`);
   if (!group) throw new InputError(`the group ${quote(value)} is not given. Add the response of GET ${path}`);
-  if (group.active === false) differs(`the group ${quote(value)} is inactive at Marqeta, and is used all the same`);
+  if (isOff(group.active)) differs(`the group ${quote(value)} is inactive at Marqeta, and is used all the same`);
   return [{ [fact]: { in: listAt(group, list).map(literal) } }];
 }
 
@@ -137,8 +139,9 @@ function velocityFrom(control: Mapping, merchants: Mapping[], translation: Trans
   const currency = parseCurrency(literal(control.currency_code ?? translation.currency));
   const amount = amountLimit === null ? undefined : formatMinor(parseMinor(literal(amountLimit), currency), currency);
   const count = usageLimit === null || literal(usageLimit) === "-1" ? undefined : wholeNumber(usageLimit);
-  const counting = control.approvals_only === false ? "attempts" : undefined;
+  const counting = isOff(control.approvals_only) ? "attempts" : undefined;
   if (period !== "TRANSACTION") differs("the limit counts from when it is loaded, for each account");
+  if (amount === undefined) differs("it has no amount_limit, which Marqeta requires, so only the count is limited");
   if (counting) differs("approvals_only is false, which is read as counting declined attempts too");
   if (control.include_transfers === true) differs("transfers are not card requests, so they are not counted");
   const moneyIn = Object.values(isMapping(control.money_in_transaction) ? control.money_in_transaction : {}).flat();
@@ -155,7 +158,7 @@ function velocityFrom(control: Mapping, merchants: Mapping[], translation: Trans
 /** The conditions that pick out the kinds of debit that a velocity control includes. A missing flag includes its kind. */
 function debitsIn(control: Mapping, { differs }: Translation): Mapping[] {
   const [purchases, withdrawals, cashback] = ["purchases", "withdrawals", "cashback"].map(
-    (kind) => control[`include_${kind}`] !== false,
+    (kind) => !isOff(control[`include_${kind}`]),
   );
   const notAtm = withdrawals ? [] : [{ not: { atm: { exists: true, eq: true } } }];
   if (purchases !== cashback) differs("a purchase with cash back counts with its whole amount");

@@ -90,7 +90,11 @@ export function convertStripeControls(json: unknown, currency: string): Conversi
 /** An id depends only on what its control says, so a limit keeps its counts when the controls are imported again. */
 function ruleIdOf({ level, key, value, currency }: Omit<Control, "owners">): string {
   const what = String(isMapping(value) ? value.interval : key).replace(/[^a-z]+/g, "-");
-  const says = JSON.stringify([key, isMapping(value) ? Object.entries(value).sort() : value, currency]);
+  const parts = Object.entries(isMapping(value) ? value : { value }).map(([name, part]) => [
+    name,
+    [part ?? []].flat().map(String).sort(),
+  ]);
+  const says = JSON.stringify([key, parts.filter(([, values]) => values?.length).sort(), currency]);
   return `${level}-${what.slice(0, 36)}-${createHash("sha256").update(says).digest("hex").slice(0, 12)}`;
 }
 

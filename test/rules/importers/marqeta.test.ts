@@ -48,6 +48,7 @@ test.each([
   [{ association: { user_token: "u2" } }, [true, true, true, true]],
   [{ merchant_scope: { mcc: "5813" } }, [true, true, true, true]],
   [{ active: false }, [true, true, true, true]],
+  [{ active: "false" }, [true, true, true, true]],
 ])("with %j, purchases of 1, 200, 1 and 1 get %j", async (more, expected) => {
   const { approves } = await decidingBy(velocity(more));
   const answers: boolean[] = [];
@@ -130,6 +131,7 @@ test.each([
 });
 
 test.each([
+  [{ amount_limit: null, usage_limit: 3 }, "differs: it has no amount_limit"],
   [{ include_credits: true }, "left_out: its limit on money coming in"],
   [{ velocity_window_start_day: 5 }, 'differs: its "velocity_window_start_day" is not read'],
 ])("a limit with %j is written, with a remark", (more, remark) => {

@@ -152,7 +152,8 @@ test("cards with the same limit share one rule, whose id does not depend on the 
     { scope: { cards: ["ic_2", "ic_3"] } },
     { currency: "EUR", limit: { amount: "5.00" } },
   ]);
-  expect(convert(daily("ic_3", 5_00)).rules[0].id).toBe(rules[1].id);
+  const respelt = cardOf("ic_3", { spending_limits: [{ categories: [], interval: "daily", amount: "500" }] });
+  expect(convert(respelt).rules[0].id).toBe(rules[1].id);
 });
 
 test.each([
