@@ -77,6 +77,9 @@ describeWith("redis-server")("one line moves it to Redis", () => {
       ["lithic", "tokenization", "abstain", "2.5"],
       ["lithic", "3ds", "abstain", "1"],
       ["galileo", "authorization", "abstain", "2"],
+      ["stripe", "authorization", "decline", "2"],
+      ["marqeta", "authorization", "decline", "3"],
+      ["adyen", "authorization", "decline", "2"],
     ] as const;
     expect(new Set(expected.map(([name]) => name)).size).toBe(PROVIDERS.length - 1);
     const replies = await Promise.all(expected.map(([name, type]) => send(name, { type })));
