@@ -16,7 +16,7 @@ import {
 import { DIRECTIONS, type Direction, KINDS, type Kind } from "../rules/vocabulary.ts";
 
 /** Every row is held in memory to be sorted. */
-export const MAX_ATTEMPTS = 5_000_000;
+const MAX_ATTEMPTS = 5_000_000;
 const MAX_SHARED_TEXTS = 500_000;
 
 /** How databases and spreadsheets write that there is no value. */
@@ -40,7 +40,7 @@ export interface Attempt {
   transaction?: string;
   /** It names a transaction other than itself, so it may raise an earlier row. */
   mayRaise?: boolean;
-  /** What few files give. It stands apart so that a million rows without it stay small. */
+  /** Fields that few files have. They are nested so that rows without them take less memory. */
   extras?: {
     partialAllowed?: boolean;
     amountIs?: "total" | "increase";
@@ -54,14 +54,14 @@ export interface AttemptDefaults {
   currency: string;
   /** Purchases are negative and refunds positive, as on a bank statement. */
   invert?: boolean;
-  /** The time of a request's body that has none, and follows no line that has. */
+  /** The time given to request bodies that have none, until a line with a time has been read. */
   nowMs: number;
 }
 
 const EXTRA_FIELDS = ["partial_allowed", "amount_is", "card.tags", "tags", "account.tags", "card.issued_at"];
 
 export class AttemptReader {
-  /** Values that were left unknown. Their rows still count towards limits, so they are not skipped. */
+  /** The facts that could not be read. Their rows are still replayed, because they count towards limits. */
   readonly unread = new Omissions();
   /** How many request bodies had no time. */
   untimed = 0;
@@ -117,7 +117,7 @@ export class AttemptReader {
       mayRaise: transaction !== undefined && transaction !== id,
       extras: this.#hasExtras ? extrasOf(row) : undefined,
       facts: this.#factsOf(row, currency),
-      isFraud: this.#leniently(row, "fraud", () => isFraudIn(row)),
+      isFraud: this.#orUnknown(row, "fraud", () => isFraudIn(row)),
     };
   }
 
@@ -148,13 +148,13 @@ export class AttemptReader {
   #factsOf(row: Row, currency: string): Facts {
     const facts: Record<string, FactValue> = {};
     for (const name of this.#facts) {
-      const value = this.#leniently(row, name, () => factIn(row, name, currency));
+      const value = this.#orUnknown(row, name, () => factIn(row, name, currency));
       if (value !== undefined) facts[name] = typeof value === "string" ? this.#shared(value) : value;
     }
     return facts as Facts;
   }
 
-  #leniently<Value>(row: Row, field: string, read: () => Value): Value | undefined {
+  #orUnknown<Value>(row: Row, field: string, read: () => Value): Value | undefined {
     const cell = row.cells[field];
     // `wallet` is a fact and also a group of them.
     if (typeof cell === "string" ? NO_VALUE.test(cell) : field === "wallet" && isMapping(cell)) return undefined;
@@ -166,7 +166,7 @@ export class AttemptReader {
     }
   }
 
-  /** Cards, merchants and codes come again and again, and one copy of each is enough. */
+  /** Keeps one copy in memory of each card id, merchant and code, since they repeat across rows. */
   #shared(text: string): string {
     const known = this.#texts.get(text);
     if (known === undefined && this.#texts.size < MAX_SHARED_TEXTS) this.#texts.set(text, text);
@@ -217,7 +217,7 @@ function rawFactIn(row: Row, name: RequestFactName, currency: string): unknown {
       // A spreadsheet takes a code for a number, and may give it decimals or a thousands separator.
       return row.text(name)?.replace(/[.,]00?$|(?<=^\d)[.,\s'](?=\d{3})/g, "");
     default:
-      // No network sends, and no rule is written with, a web page's no-break spaces or accents apart from their letters.
+      // Text copied from a web page may have no-break spaces or separate accents, which no rule would match.
       return row.text(name)?.replaceAll("\u00a0", " ").normalize();
   }
 }

@@ -1,3 +1,7 @@
+/**
+ * A backtest replays a file of past transactions through the engine's own decision code, in memory, to show what a set of
+ * rules would have done. `attempts.ts` reads the rows, `replay.ts` decides them and `scoreboard.ts` adds up the report.
+ */
 import { InputError } from "../formats/input-error.ts";
 import { parseSignedMinor } from "../formats/money.ts";
 import { describeOmissions } from "../formats/table/omissions.ts";
@@ -73,25 +77,25 @@ function replayAll(
   const opening =
     openingBalance === undefined ? undefined : { amountMinor: parseSignedMinor(openingBalance, currency), currency };
   const scoreboard = new Scoreboard(rules, examples);
-  const [sinceRival, sinceRecorded] = [new Comparison(examples), new Comparison(examples)];
+  const [fromBaseline, fromRecorded] = [new Comparison(examples), new Comparison(examples)];
   let done = 0;
 
-  // No decision reads another group's books, so taking one group at a time gives the same answers as one
-  // timeline. It is faster, because the books stay in the processor's cache and are then let go.
-  for (const own of byBooks(attempts)) {
+  // A group is the accounts that share cards. Groups do not affect each other, so replaying one at a time gives the same
+  // answers as one timeline. It is faster, because a group's books stay in the CPU's cache and are then freed.
+  for (const group of byBooks(attempts)) {
     const replay = new Replay(rules, opening);
-    const rival = against && new Replay(against, opening);
-    const raised = raisedTransactions(own);
-    for (const attempt of own) {
+    const baseline = against && new Replay(against, opening);
+    const raised = raisedTransactions(group);
+    for (const attempt of group) {
       if (done++ % ROWS_PER_PROGRESS === 0) onProgress?.("deciding", done / attempts.length);
       const isRaised = raised.has(attempt.transaction);
       try {
-        const before = rival?.decide(attempt, isRaised).decision;
+        const before = baseline?.decide(attempt, isRaised).decision;
         const replayed = replay.decide(attempt, isRaised);
         const { decision } = replayed;
         scoreboard.add(attempt, replayed);
-        if (before) sinceRival.add(attempt, decision, before, decision);
-        if (attempt.recorded) sinceRecorded.add(attempt, decision, { outcome: attempt.recorded }, decision);
+        if (before) fromBaseline.add(attempt, decision, before, decision);
+        if (attempt.recorded) fromRecorded.add(attempt, decision, { outcome: attempt.recorded }, decision);
       } catch (error) {
         table.skipped.addError(attempt.line, error);
       }
@@ -99,7 +103,7 @@ function replayAll(
   }
   return {
     ...scoreboard.scores(table.given.has("fraud")),
-    against: against && sinceRival.changes,
-    recorded: table.given.has("outcome") ? sinceRecorded.changes : undefined,
+    against: against && fromBaseline.changes,
+    recorded: table.given.has("outcome") ? fromRecorded.changes : undefined,
   };
 }

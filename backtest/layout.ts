@@ -3,7 +3,7 @@ import type { Field, Layout } from "../formats/table/columns.ts";
 import { amountFields } from "../formats/table/table.ts";
 import { REQUEST_FACTS } from "../rules/facts/request-facts.ts";
 
-/** A decision keeps its facts under `facts`, where money is in minor units without saying so. */
+/** An exported decision has its facts under `facts`. Money there is in minor units, though its names lack `_minor`. */
 const FACT_FIELDS = Object.entries(REQUEST_FACTS).flatMap(([name, { type }]): readonly Field[] => {
   if (type === "money") return amountFields(name, [], [`facts.${name}`, `facts.${name}_minor`]);
   const aliases = name === "wallet" ? ["facts.wallet", "wallet.type"] : [`facts.${name}`];

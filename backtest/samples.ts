@@ -1,6 +1,6 @@
 /** Running counts of rows, in memory that does not grow with the file. */
 import type { Decision, Outcome } from "../engine/model.ts";
-import { printable } from "../formats/table/printable.ts";
+import { printable } from "../formats/wording.ts";
 import type { Attempt } from "./attempts.ts";
 import type { Accuracy, Changes, Example, Sample } from "./report.ts";
 
@@ -53,7 +53,7 @@ function exampleOf(
   };
 }
 
-/** How well some rows pick out the `marked` frauds of the whole file. */
+/** The precision and recall of a set of rows, given that the whole file has `marked` frauds. */
 export function accuracyOf({ rows, frauds }: { rows: number; frauds: number }, marked: number): Accuracy {
   const share = (whole: number): number | null => (whole === 0 ? null : frauds / whole);
   return { caught: frauds, false_alarms: rows - frauds, precision: share(rows), recall: share(marked) };

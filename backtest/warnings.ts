@@ -1,6 +1,7 @@
-/** Says where a file cannot show what the rules would really do, so that no matches is not taken for no risk. */
+/** Warns when the file lacks something that a rule needs, so that a rule with no matches is not assumed harmless. */
 import { DAY_MS } from "../formats/time.ts";
 import { TimeZone } from "../formats/time-zone.ts";
+import { firstOf } from "../formats/wording.ts";
 import type { Rule } from "../rules/compile/compile-rule.ts";
 import type { RuleSet } from "../rules/compile/rule-set.ts";
 import { REQUEST_FACTS } from "../rules/facts/request-facts.ts";
@@ -9,7 +10,7 @@ import type { Attempt } from "./attempts.ts";
 const MAX_RULES_NAMED = 5;
 const MERCHANT = ["merchant.name", "merchant.id"];
 
-/** What each derived fact is worked out from: one field of every group. */
+/** The columns that each derived fact is worked out from. It needs one field from each inner list. */
 const SOURCES: Readonly<Record<string, readonly (readonly string[])[]>> = {
   account: [["account"]],
   provider: [["provider"]],
@@ -38,10 +39,9 @@ function needsOf({ facts, spec }: Rule): (readonly string[])[] {
   return spec.on.includes("authorization") ? needs : [["kind"], ...needs];
 }
 
-function naming(rules: Iterable<Rule>): string {
+function nameRules(rules: Iterable<Rule>): string {
   const ids = [...new Set([...rules].map(({ spec }) => spec.id))];
-  const more = ids.length > MAX_RULES_NAMED ? ` and ${ids.length - MAX_RULES_NAMED} more` : "";
-  return `${ids.length === 1 ? "rule" : "rules"} ${ids.slice(0, MAX_RULES_NAMED).join(", ")}${more}`;
+  return `${ids.length === 1 ? "rule" : "rules"} ${firstOf(ids, MAX_RULES_NAMED)}`;
 }
 
 export function warningsOfColumns(rules: readonly Rule[], given: ReadonlySet<string>): string[] {
@@ -54,18 +54,15 @@ export function warningsOfColumns(rules: readonly Rule[], given: ReadonlySet<str
     }
   }
   const warnings = [...lacking].map(
-    ([field, needy]) => `no column gives ${field}, needed by ${naming(needy)}. Add --map ${field}=COLUMN`,
+    ([field, needing]) => `no column gives ${field}, needed by ${nameRules(needing)}. Add --map ${field}=COLUMN`,
   );
   return given.has("card") ? warnings : [...warnings, "no column gives card, so each account is taken for one card"];
 }
 
 export function warningsOfRows({ rules, spec }: RuleSet, attempts: readonly Attempt[]): string[] {
   const warnings: string[] = [];
-  const credits = attempts.reduce(
-    (sum, { kind, direction }) => sum + +(kind === "authorization" && direction === "credit"),
-    0,
-  );
-  if (credits > attempts.length / 2) {
+  const credits = attempts.filter(({ kind, direction }) => kind === "authorization" && direction === "credit");
+  if (credits.length > attempts.length / 2) {
     warnings.push("most rows are refunds. --invert says that a file's purchases are the negative rows");
   }
   const currencies = new Set(rules.map((rule) => rule.spec.currency)).add(spec.currency);
@@ -78,7 +75,7 @@ export function warningsOfRows({ rules, spec }: RuleSet, attempts: readonly Atte
   const zone = TimeZone.named(spec.timezone);
   const hourly = rules.filter(dependsOnTimeOfDay);
   if (hourly.length > 0 && attempts.every(({ timeMs }) => zone.toWallMs(timeMs) % DAY_MS === 0)) {
-    warnings.push(`the file has no times of day, so a day's rows all happen at midnight for ${naming(hourly)}`);
+    warnings.push(`the file has no times of day, so a day's rows all happen at midnight for ${nameRules(hourly)}`);
   }
   return warnings;
 }

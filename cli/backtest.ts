@@ -8,8 +8,7 @@ import { loadRules } from "../rules/load.ts";
 import { loadConfig } from "../server/config/config-file.ts";
 import { configOption } from "./configured.ts";
 import { describeBacktest } from "./describe-backtest.ts";
-import { flagValue, wholeNumber } from "./flags.ts";
-import { type TableFlags, withProgress, withTableOptions } from "./table-options.ts";
+import { flagValue, type TableFlags, wholeNumber, withProgress, withTableOptions } from "./flags.ts";
 
 interface Flags extends TableFlags {
   config: string;

@@ -68,11 +68,11 @@ function checkFiles(rulesPath: string | undefined, config: string | undefined): 
   }
   const errors = problemsOf(path, () => {
     const set = loadRules(path);
-    const providerNames = ["api", ...[...PROVIDERS, ...(reading?.senders ?? [])].map(({ name }) => name)];
+    const providerNames = ["api", ...[...PROVIDERS, ...(reading?.providerFacts ?? [])].map(({ name }) => name)];
     result.rules = set.rules.length;
     result.version = set.version;
     result.warnings = result.warnings.concat(
-      warningsFor(set, { nowMs: Date.now(), senders: reading?.senders, providerNames }),
+      warningsFor(set, { nowMs: Date.now(), providers: reading?.providerFacts, providerNames }),
     );
   });
   return { ...result, errors: result.errors.concat(errors) };

@@ -7,7 +7,7 @@ import { loadRules } from "../rules/load.ts";
 import { type Config, engineSettings } from "../server/config/config.ts";
 import { openStore } from "../server/config/open-store.ts";
 
-export const DEFAULT_CONFIG = "tollgate.yaml";
+const DEFAULT_CONFIG = "tollgate.yaml";
 
 const CONNECT_WAIT_MS = 3000;
 

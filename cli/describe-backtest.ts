@@ -3,6 +3,7 @@ import { formatMinor } from "../formats/money.ts";
 import { describeOmissions } from "../formats/table/omissions.ts";
 import { formatInstant } from "../formats/time.ts";
 import type { TimeZone } from "../formats/time-zone.ts";
+import { counted } from "../formats/wording.ts";
 
 /** A backtest's report in words and tables, with times on the rules' clock. */
 export function describeBacktest(report: BacktestReport, zone: TimeZone): string[] {
@@ -10,7 +11,7 @@ export function describeBacktest(report: BacktestReport, zone: TimeZone): string
   const period = `${wallTime(report.first_time, zone)} to ${wallTime(report.last_time, zone)} (${zone.name})`;
   const sections = [
     [
-      `Decided ${counted(rows)} from ${period}. Skipped ${skipped}.`,
+      `Decided ${counted(rows, "row")} from ${period}. Skipped ${skipped}.`,
       ...indent(report.skipped_rows.map(describeOmissions)),
     ],
     outcomeTable(report),
@@ -25,7 +26,6 @@ export function describeBacktest(report: BacktestReport, zone: TimeZone): string
 }
 
 const indent = (lines: string[]): string[] => lines.map((line) => `  ${line}`);
-const counted = (rows: number): string => `${rows} ${rows === 1 ? "row" : "rows"}`;
 const percent = (share: number | null): string => (share === null ? "-" : `${(share * 100).toFixed(1)}%`);
 
 function money(amounts: Amounts): string {
@@ -95,7 +95,7 @@ function titled(title: string, examples: Example[], zone: TimeZone): string[] {
 function describeChanges(title: string, found: Changes | undefined, zone: TimeZone): string[] {
   if (!found) return [];
   const lines = found.changes.flatMap(({ from, to, rows, amounts, examples }) => [
-    `${from} to ${to}: ${counted(rows)}, ${money(amounts)}`,
+    `${from} to ${to}: ${counted(rows, "row")}, ${money(amounts)}`,
     ...exampleTable(examples, zone),
   ]);
   return [
@@ -105,6 +105,6 @@ function describeChanges(title: string, found: Changes | undefined, zone: TimeZo
 }
 
 function describeFraud({ marked, caught, false_alarms, precision, recall }: Accuracy & { marked: number }): string {
-  const stopped = `${caught} of ${counted(marked)} marked as fraud, and ${false_alarms} not marked`;
+  const stopped = `${caught} of ${counted(marked, "row")} marked as fraud, and ${false_alarms} not marked`;
   return `Declined or challenged ${stopped}: precision ${percent(precision)}, recall ${percent(recall)}.`;
 }

@@ -9,8 +9,7 @@ import type { Config } from "../server/config/config.ts";
 import { loadConfig } from "../server/config/config-file.ts";
 import { configOption, withEngine } from "./configured.ts";
 import { EXIT } from "./exit.ts";
-import { flagValue } from "./flags.ts";
-import { type TableFlags, withProgress, withTableOptions } from "./table-options.ts";
+import { flagValue, type TableFlags, withProgress, withTableOptions } from "./flags.ts";
 
 export function importBalancesCommand(): Command {
   const startedMs = Date.now();

@@ -1,4 +1,8 @@
 #!/usr/bin/env node
+/**
+ * The `tollgate` command. Each file in this folder parses one command's flags, calls the folder that does the work, and
+ * prints the result. This file picks the command and turns its errors into exit codes.
+ */
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { StoreError } from "../engine/store/store.ts";

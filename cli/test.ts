@@ -1,11 +1,9 @@
 import { Command } from "commander";
 import { formatProblem } from "../formats/problems.ts";
-import { counted } from "../formats/wording.ts";
+import { counted, firstOf } from "../formats/wording.ts";
 import { runTests, type TestResult } from "../rule-tests/rule-tests.ts";
 import { describeDecision } from "./describe-decision.ts";
 import { EXIT } from "./exit.ts";
-
-const MAX_NAMED_RULES = 20;
 
 export function testCommand(): Command {
   return new Command("test")
@@ -29,10 +27,7 @@ function print({ passed, failed, errors, cases, untested }: TestResult): void {
     for (const { line, message } of failures) console.log(`     ${file}:${line} ${message}`);
     for (const line of decision ? describeDecision(decision) : []) console.log(`       ${line}`);
   }
-  if (untested.length > 0 && failed === 0) {
-    const more = untested.length > MAX_NAMED_RULES ? ` and ${untested.length - MAX_NAMED_RULES} more` : "";
-    console.log(`No case made these rules match: ${untested.slice(0, MAX_NAMED_RULES).join(", ")}${more}`);
-  }
+  if (untested.length > 0 && failed === 0) console.log(`No case made these rules match: ${firstOf(untested, 20)}`);
   const mistakes = errors.length > 0 ? `, ${counted(errors.length, "mistake")} in the files` : "";
   console.log(`${counted(passed, "case")} passed, ${failed} failed${mistakes}.`);
 }

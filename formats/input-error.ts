@@ -1,3 +1,8 @@
+/**
+ * This folder reads and writes the values that people and providers send: money, ISO codes, times, YAML, JSON, and CSV
+ * in `table/`. It knows nothing of cards or rules. Whatever it cannot read is an `InputError` that names the cause.
+ */
+
 /** Input that cannot be used as given. The message names the cause and is safe to show to whoever sent it. */
 export class InputError extends Error {
   override readonly name: string = "InputError";

@@ -90,7 +90,7 @@ export function oneOrMore<Output>(item: Schema<Output>): Schema<Output[]> {
   return v.lazy((input) => (Array.isArray(input) ? list : single));
 }
 
-/** A mapping with exactly these keys. Unlike `v.strictObject`, it reports every stray key, with the likely mend. */
+/** A mapping with exactly these keys. Unlike `v.strictObject`, it reports every stray key, and suggests the nearest. */
 export function mapping<const Entries extends v.ObjectEntries>(
   entries: Entries,
 ): Schema<v.InferOutput<v.ObjectSchema<Entries, undefined>>> {

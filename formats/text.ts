@@ -2,7 +2,7 @@ import { isUtf8 } from "node:buffer";
 import { readFileSync, statSync } from "node:fs";
 import { InputError, messageOf } from "./input-error.ts";
 
-/** The encoding that the start of a file marks or betrays, or undefined when it is UTF-8 or a code page. */
+/** Recognizes UTF-16 from a file's first two bytes. Undefined means UTF-8 or a code page. */
 export function wideEncodingOf(start: Uint8Array): "utf-16le" | "utf-16be" | undefined {
   if (start[0] === 0xff && start[1] === 0xfe) return "utf-16le";
   if (start[0] === 0xfe && start[1] === 0xff) return "utf-16be";
@@ -28,10 +28,10 @@ function decode(bytes: Uint8Array): string {
   }
 }
 
-/** UTF-8 among other bytes, or a run of high bytes that no Western word has: it is some other code page. */
+/** A UTF-8 sequence, or more high bytes in a row than a Western word has. Either rules out Windows-1252. */
 const NOT_WINDOWS_1252 = /[\xc2\xc3][\x80-\xbf]|[\x80-\x9f\xa1-\xff]{4}/;
 
-/** A garbled merchant name would load, and then never match. */
+/** Refuses to guess, because a rule with a garbled merchant name would load and then never match. */
 function assertKnownEncoding(bytes: Buffer): void {
   if (wideEncodingOf(bytes) || isUtf8(bytes)) return;
   const text = bytes.toString("latin1");

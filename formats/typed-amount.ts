@@ -4,7 +4,7 @@ import { parseMinor } from "./money.ts";
 
 const SIGNED = /^([^\d\s.,+-]{1,4})?\s?([\d.,](?:[\d.,'’\s]{0,30}\d)?\.?)\s?([^\d\s.,+-]{1,4})?$/;
 
-/** Each spelling gives the whole part, with its separators, and the fraction. The first that fits is meant. */
+/** Each pattern captures the whole part, with its separators, and the fraction. The first that fits is used. */
 const SPELLINGS = [
   /^([1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.(\d+))?$/,
   /^([1-9]\d{0,2}(?:[\s'’]\d{3})+)(?:[.,](\d+))?$/,
@@ -26,7 +26,7 @@ export function parseTypedMinor(typed: string, currency: string): number {
     if (sign === undefined || isSignOf(sign, currency)) continue;
     throw new InputError(`${quote(typed)} is not an amount in ${currency}. Write digits alone, or set "currency"`);
   }
-  // Three digits after one separator: the reading that the currency's own decimals do not suggest is as likely.
+  // In dollars, 1,250 is clearly thousands, but 1.250 could be either. In dinars it is the other way round.
   const [, whole, separator, rest] = /^([1-9]\d{0,2})([.,])(\d{3})$/.exec(digits) ?? [];
   if (separator === (currencyExponent(currency) === 3 ? "," : ".")) {
     const small = `${whole}.${rest?.slice(0, currencyExponent(currency))}`.replace(/\.$/, "");

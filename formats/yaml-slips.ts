@@ -9,7 +9,7 @@ export interface TightPair {
 
 const TIGHT_PAIRS = new WeakMap<readonly unknown[], TightPair[]>();
 
-/** Only the reader of a list knows whether `[1,500]` holds two hours or may be one amount. */
+/** `[1,500]` may be two values or one amount. Only code that knows the list's type can tell, so it asks here. */
 export function tightPairsIn(list: readonly unknown[]): readonly TightPair[] {
   return TIGHT_PAIRS.get(list) ?? [];
 }

@@ -4,7 +4,7 @@ import { type Path, type Problem, ProblemsError, type Report } from "./problems.
 import { mendSlips, noteTightPairs } from "./yaml-slips.ts";
 
 export const MAX_YAML_BYTES = 8 * 1024 * 1024;
-export const MAX_YAML_ALIASES = 1000;
+const MAX_YAML_ALIASES = 1000;
 export const MAX_YAML_DEPTH = 32;
 
 const TAB_MESSAGE = "a tab is used to indent. YAML needs spaces";

@@ -41,8 +41,8 @@ export interface CaseFile {
   cases: Case[];
 }
 
-const later = v.optional(v.unknown());
-const setting = { start: later, balance: later, defaults: later };
+const readLater = v.optional(v.unknown());
+const setting = { start: readLater, balance: readLater, defaults: readLater };
 const listOf = (what: string) =>
   v.pipe(v.array(v.unknown(), `expected a list of ${what}`), v.minLength(1, "this list is empty"));
 const fileSchema = mapping({ cases: listOf("cases"), rules: v.optional(text), ...setting });

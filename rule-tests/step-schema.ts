@@ -22,7 +22,7 @@ import { amountIn } from "../rules/language/read-actions.ts";
 import { parseOperands, parseRuleTimeMs, type ReadContext } from "../rules/language/read-operands.ts";
 import { DIRECTIONS, KINDS } from "../rules/vocabulary.ts";
 
-export const MAX_REPEATS = 1000;
+const MAX_REPEATS = 1000;
 
 const EVENT_TYPES = ["clearing", "reversal", "advice", "expiry", "refund", "refund_reversal", "decline"] as const;
 

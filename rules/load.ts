@@ -1,3 +1,8 @@
+/**
+ * A rule goes through three rooms: `language/` reads and checks it, `facts/` defines what it can test, and `compile/`
+ * makes it fast to run. `importers/` converts providers' controls. This file reads rule files from disk, which those
+ * rooms never do.
+ */
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { Worker } from "node:worker_threads";
@@ -8,7 +13,7 @@ import { MAX_YAML_BYTES } from "../formats/yaml.ts";
 import { type RuleSource, readRuleSet } from "./language/read-rule-set.ts";
 import type { RuleSetSpec } from "./language/spec.ts";
 
-export const MAX_RULE_FILES = 200;
+const MAX_RULE_FILES = 200;
 
 /** Below this, reading takes less time than starting a thread. */
 const OFF_THREAD_CHARACTERS = 32_000;

@@ -75,7 +75,7 @@ export class Columns {
     return bindings;
   }
 
-  /** A key inside one that is read, or around one, is in use too. */
+  /** The columns that give no field. A JSON key counts as used if its parent or its child is. */
   listUnused(): string {
     const used = [...this.#seen].flatMap(([name, bindings]) => (bindings.length > 0 ? `${name}.` : []));
     const isUsed = (path: string): boolean => used.some((other) => other.startsWith(path) || path.startsWith(other));

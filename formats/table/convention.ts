@@ -1,6 +1,9 @@
 import { InputError, quote } from "../input-error.ts";
 
-/** What one value shows of how its column is written: a style, that it needs one to be read, or nothing. */
+/**
+ * The style that a value proves its column has. It is `ambiguous` if it reads two ways, and undefined if it reads one
+ * way in all.
+ */
 export type Evidence<Style> = Style | "ambiguous" | undefined;
 
 /** A question that some values leave open, such as whether the day or the month comes first. */
@@ -13,8 +16,8 @@ export interface Question<Style extends string> {
 
 /** Works out a column's style from all of its values. */
 export class Convention<Style extends string> {
-  /** The first value that showed each thing. */
-  readonly #witnesses = new Map<Style | "ambiguous", { line: number; text: string }>();
+  /** The first value that gave each kind of evidence. */
+  readonly #examples = new Map<Style | "ambiguous", { line: number; text: string }>();
 
   constructor(
     private readonly field: string,
@@ -23,17 +26,17 @@ export class Convention<Style extends string> {
 
   see(text: string, line: number): void {
     const evidence = this.question.evidenceOf(text);
-    if (evidence !== undefined && !this.#witnesses.has(evidence)) this.#witnesses.set(evidence, { line, text });
+    if (evidence !== undefined && !this.#examples.has(evidence)) this.#examples.set(evidence, { line, text });
   }
 
   /**
-   * The column's style, or undefined when each value speaks for itself.
+   * The column's style, or undefined when no value needs one.
    * @throws InputError when a value needs a style, and the column shows none or more than one
    */
   settle(): Style | undefined {
-    const shown = [...this.#witnesses].filter(([evidence]) => evidence !== "ambiguous");
+    const shown = [...this.#examples].filter(([evidence]) => evidence !== "ambiguous");
     if (shown.length === 1) return shown[0]?.[0] as Style;
-    const open = this.#witnesses.get("ambiguous");
+    const open = this.#examples.get("ambiguous");
     if (!open) return undefined;
     const places = shown.map(([, { line, text }]) => `${quote(text)} on line ${line}`);
     const why = shown.length === 0 ? "no other row settles it" : `the column has both ${places.join(" and ")}`;

@@ -50,7 +50,10 @@ function recordAt(text: string, delimiter: string): string[] {
   }
 }
 
-/** One wanted name outweighs any width. A line with figures in it is data, unless it has several wanted names. */
+/**
+ * How much a line looks like the header. Wanted column names count most, figures count against it, and width breaks
+ * ties.
+ */
 function scoreOf(names: readonly string[], columns: Columns): number {
   const wanted = new Set(names.filter((name) => columns.isWanted(name)).map(foldColumn)).size;
   const hasFigures = names.some((name) => /^[-+(]?\d[\d\s.,:/TZ)-]*$/.test(name));

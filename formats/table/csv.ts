@@ -14,19 +14,24 @@ export function csvSource(file: TextFile, start: string, columns: Columns): Sour
   const header = findHeader(start, columns);
   const places = placesOf(header, columns);
   columns.assertComplete();
-  return (onRead) => entriesOf(file, header, new RowSorter(header, places, columns), onRead);
+  return (onRead) => entriesOf(file, header, new RowClassifier(header, places, columns), onRead);
 }
 
-async function* entriesOf(file: TextFile, header: Header, sorter: RowSorter, onRead?: OnRead): AsyncGenerator<Entry[]> {
+async function* entriesOf(
+  file: TextFile,
+  header: Header,
+  classifier: RowClassifier,
+  onRead?: OnRead,
+): AsyncGenerator<Entry[]> {
   const entries: Entry[] = header.titleLines.map((line) => ({ line, reason: "a title", isDecoration: true }));
   let line = header.line;
   let last = { line, width: 0 };
   let shortRows = 0;
   const parser = parse({ ...LENIENT, delimiter: header.separator, max_record_size: MAX_ROW_CHARACTERS });
   parser.on("data", (record: string[]) => {
-    // The parser can count lines too, but builds an object a row to say so.
+    // The parser's own line count would cost an extra object for every row.
     const lineCount = record.reduce((sum, cell) => sum + (cell.includes("\n") ? cell.split("\n").length - 1 : 0), 1);
-    const entry = line === header.line ? undefined : sorter.sort(record, line, lineCount);
+    const entry = line === header.line ? undefined : classifier.classify(record, line, lineCount);
     if (entry) entries.push(entry);
     if (entry && "cells" in entry && record.length < header.names.length) shortRows++;
     last = { line, width: record.length };
@@ -65,8 +70,8 @@ async function* withoutLines(pieces: AsyncIterable<string>, count: number): Asyn
   }
 }
 
-/** Tells data from what people and report writers put around it. */
-class RowSorter {
+/** Tells rows of data from comments, ruled lines, repeated headers and totals. */
+class RowClassifier {
   readonly #places: [field: string, at: number][];
   /** For each required field, the places that can give it. */
   readonly #required: number[][];
@@ -82,7 +87,7 @@ class RowSorter {
     this.#foldedNames = names.map(foldColumn);
   }
 
-  sort(record: string[], line: number, lineCount: number): Entry | undefined {
+  classify(record: string[], line: number, lineCount: number): Entry | undefined {
     const row = record.map(cleanCell);
     const filled = row.findLastIndex(Boolean) + 1;
     if (filled === 0) return undefined;
@@ -106,14 +111,14 @@ class RowSorter {
   #decorationOf(row: string[], filled: number): string | undefined {
     if (filled === 1 && /^#(?:\s|$)|^```/.test(row[0] as string)) return "a comment";
     if (/^[-=_]{3}/.test(row[0] as string) && row.every((cell) => /^[-=_+\s]*$/.test(cell))) return "a ruled line";
-    // Nearly every row has a cell that begins with a digit, which spares it the folding.
+    // A cell that begins with a digit is not a column's name. Checking that first is much cheaper than folding names.
     const isName = (at: number): boolean => foldColumn(row[at] ?? "") === this.#foldedNames[at];
     const mayBeName = ([, at]: [string, number]): boolean => !/^\d/.test(row[at] ?? "0");
     if (this.#places.every(mayBeName) && this.#places.every(([, at]) => isName(at))) return "a repeated header";
     return row.some((cell, at) => TOTAL_WORD.test(cell) && this.#isTotalLabel(row, at)) ? "a total" : undefined;
   }
 
-  /** The word alone proves nothing: Total sells fuel. */
+  /** The word "total" is not enough, because it is also the name of a fuel merchant. */
   #isTotalLabel(row: string[], at: number): boolean {
     const label = row[at] as string;
     const isKey = this.#required.some((places) => places.includes(at));

@@ -1,23 +1,23 @@
 import { InputError } from "../input-error.ts";
-import { printable } from "./printable.ts";
+import { firstOf, printable } from "../wording.ts";
 import { RowError } from "./row.ts";
 import type { Omission } from "./source.ts";
 
-export const MAX_LINES_LISTED = 20;
+const MAX_LINES_LISTED = 20;
 
 export interface OmissionGroup {
   reason: string;
   count: number;
-  /** The first of them. */
+  /** The line numbers of the first few. */
   lines: number[];
   /** What was wrong with the first. */
   detail?: string;
 }
 
-/** What was left out of a file, by reason. Reasons come from the code and never from the file, so they are few. */
+/** The lines that were left out of a file, grouped by reason. Reasons are fixed texts, so there are few groups. */
 export class Omissions {
   count = 0;
-  /** Those that were meant as data. */
+  /** How many of them were rows of data, rather than titles or totals. */
   refused = 0;
   readonly #groups = new Map<string, OmissionGroup>();
 
@@ -34,7 +34,7 @@ export class Omissions {
     if (!isDecoration) this.refused++;
   }
 
-  /** Notes why a line was refused. An error that is not about the input is thrown on. */
+  /** Notes why a line was refused. Any error but an InputError is thrown again. */
   addError(line: number, error: unknown): void {
     if (!(error instanceof InputError)) throw error;
     this.add({ line, reason: error instanceof RowError ? error.reason : "not accepted", detail: error.message });
@@ -47,7 +47,7 @@ export class Omissions {
 
 /** @example 'unreadable amount: 2 rows, lines 7, 9. Line 7: "n/a" is not a number such as 1234.50' */
 export function describeOmissions({ reason, count, lines, detail }: OmissionGroup): string {
-  const more = count > lines.length ? ` and ${count - lines.length} more` : "";
+  const listed = firstOf(lines, MAX_LINES_LISTED, count);
   if (count === 1) return `${reason}: line ${lines[0]}${detail ? `: ${detail}` : ""}`;
-  return `${reason}: ${count} rows, lines ${lines.join(", ")}${more}${detail ? `. Line ${lines[0]}: ${detail}` : ""}`;
+  return `${reason}: ${count} rows, lines ${listed}${detail ? `. Line ${lines[0]}: ${detail}` : ""}`;
 }

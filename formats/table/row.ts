@@ -50,7 +50,7 @@ export class Row {
     return this.parse(field, String);
   }
 
-  /** A long number that has been rounded would stand for many cards or accounts, so it is refused. */
+  /** Refuses an id that a spreadsheet has rounded, such as 4.1E+15, because many different ids round to the same one. */
   id(field: string): string | undefined {
     const cell = this.cells[field];
     return this.parse(field, (text) => {
@@ -103,7 +103,7 @@ export class Row {
     return this.parse(field, (text) => reader.readMs(clock === undefined ? text : `${text} ${clock}`));
   }
 
-  /** A number in JSON has one spelling, whatever the text around it does. */
+  /** A JSON number always has a decimal point, whichever mark the column's text values use. */
   #decimal(field: string, text: string): string {
     const cell = this.cells[field];
     return typeof cell === "number" ? String(withoutNoise(cell)) : readDecimal(text, this.styles.marks.get(field));

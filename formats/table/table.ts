@@ -4,6 +4,7 @@
  */
 import { InputError } from "../input-error.ts";
 import type { TimeZone } from "../time-zone.ts";
+import { printable } from "../wording.ts";
 import { Columns, type Layout } from "./columns.ts";
 import { Convention } from "./convention.ts";
 import { csvSource } from "./csv.ts";
@@ -12,7 +13,6 @@ import { DATE_QUESTION, type DateOrder, TimeReader } from "./dates.ts";
 import { jsonLinesSource, REMARK } from "./json-lines.ts";
 import { DECIMAL_QUESTION, type DecimalMark } from "./numbers.ts";
 import { Omissions } from "./omissions.ts";
-import { printable } from "./printable.ts";
 import { Row, type Styles } from "./row.ts";
 import type { Source } from "./source.ts";
 import { openTextFile, type TextFile, textOf } from "./text-stream.ts";

@@ -8,7 +8,7 @@ import type { FactInfo, FactType } from "../facts/request-facts.ts";
 import { parseOperands, type ReadContext, readOperands } from "./read-operands.ts";
 import type { Condition } from "./spec.ts";
 
-export const MAX_PATTERN_LENGTH = 1000;
+const MAX_PATTERN_LENGTH = 1000;
 
 const ORDERED: readonly FactType[] = ["money", "number", "span", "time"];
 const TEXTUAL: readonly FactType[] = ["code", "name"];
@@ -91,7 +91,7 @@ function readFactTests(name: string, written: unknown, path: Path, context: Read
   return allOf(tests.map((test) => test ?? ALWAYS));
 }
 
-/** Text as it was written: a part of an MCC is not an MCC, and a pattern must keep its case. */
+/** Reads an operand as it was written. The beginning of an MCC must not be padded, and a pattern must keep its case. */
 const VERBATIM: FactInfo = { type: "code", about: "" };
 
 function readTest(

@@ -11,7 +11,7 @@ import { expandMccRange } from "../facts/mcc-groups.ts";
 import { type FactInfo, type FactType, foldName } from "../facts/request-facts.ts";
 import type { Operand } from "./spec.ts";
 
-/** A named list. Its items mean nothing until a rule uses it with a fact, so each use is converted, once. */
+/** A named list. How its items are read depends on the fact that a rule tests, so `converted` caches each reading. */
 export interface NamedList {
   items: readonly string[];
   tightPairs?: readonly TightPair[];
@@ -86,7 +86,7 @@ export function parseOperands(written: unknown, fact: FactInfo, context: ReadCon
   }
 }
 
-/** The neighbours in a list that may be one value, which YAML has cut at its comma. */
+/** Two list items that may really be one number, such as 1,000, which YAML has split at its comma. */
 const CUT_NUMBERS: Partial<Record<FactType, RegExp>> = {
   money: /^\D*(\d+|\d{1,3}([. ]\d{3})+),\d{1,3}(\.\d+)?\D*$/,
   number: /^\d,\d{3}$/,

@@ -1,3 +1,8 @@
+/**
+ * This folder is the rule language. The `read-*.ts` files check YAML and turn it into the plain data of `spec.ts`,
+ * reporting every mistake with its line. `warnings.ts` finds rules that load but cannot work. This file reads a whole
+ * set of files.
+ */
 import { createHash } from "node:crypto";
 import * as v from "valibot";
 import { InputError } from "../../formats/input-error.ts";
@@ -10,7 +15,7 @@ import type { NamedList, ReadContext } from "./read-operands.ts";
 import { readRule, timezoneSchema } from "./read-rule.ts";
 import type { RuleSetSpec, RuleSpec, Scoring } from "./spec.ts";
 
-export const MAX_RULES = 50_000;
+const MAX_RULES = 50_000;
 
 /** The text of one rule file, and the name its mistakes are reported under. */
 export interface RuleSource {
@@ -104,7 +109,10 @@ export function readLoneRule(written: unknown, set: RuleSetSpec): RuleSpec {
   return rule;
 }
 
-/** @throws InputError if a lone rule exempts from a rule that is neither in the set nor among `otherIds`, or scores in vain */
+/**
+ * @throws InputError if the rule exempts from an id that is in neither the set nor `otherIds`, or scores with no
+ * thresholds
+ */
 export function assertFitsSet(rule: RuleSpec, set: RuleSetSpec, otherIds: Iterable<string>): void {
   checkAgainstSet(rule, new Set([...set.rules.map(({ id }) => id), ...otherIds]), set.scoring, (path, message) => {
     throw new InputError(`${path.join(".")}: ${message}`);

@@ -17,7 +17,7 @@ export const RULE_ID = /^[A-Za-z0-9][\w.-]{0,63}$/;
 export const timezoneSchema = scalar((name) => TimeZone.named(name).name);
 
 const word = <Output>(parse: (text: string) => Output) => v.optional(scalar(parse));
-const later = v.optional(v.unknown());
+const readLater = v.optional(v.unknown());
 
 const ruleSchema = mapping({
   id: scalar((id) => {
@@ -27,13 +27,13 @@ const ruleSchema = mapping({
   description: word((text) => text.slice(0, 500)),
   mode: v.optional(choice("mode", ["live", "shadow"]), "live"),
   on: v.optional(oneOrMore(choice("kind", KINDS)), "authorization"),
-  scope: later,
-  when: later,
+  scope: readLater,
+  when: readLater,
   on_missing: v.optional(choice("value", ["skip", "match"]), "skip"),
   starts: word(String),
   ends: word(String),
-  limit: later,
-  then: later,
+  limit: readLater,
+  then: readLater,
   reason: v.optional(choice("reason", RULE_REASONS)),
   currency: v.optional(currency),
   timezone: v.optional(timezoneSchema),
@@ -107,7 +107,7 @@ function defaultReason(then: Actions, limit: LimitSpec | undefined): RuleReason 
   return limit ? "limit_exceeded" : "not_permitted";
 }
 
-/** Old counts stay meaningful under a new ceiling or condition, but not under another window, owner or currency. */
+/** The name that a rule's counts are stored under. A new window, owner or currency changes it, and so resets them. */
 function counterName(id: string, then: Actions, limit: LimitSpec | undefined, context: ReadContext): string {
   if (!limit) return `${id}#${then.lock ?? ""}`;
   const { per, window, counting } = limit;

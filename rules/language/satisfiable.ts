@@ -1,4 +1,7 @@
-/** Whether a condition can ever be true. It errs only one way: what it cannot settle, it takes to be possible. */
+/**
+ * Works out whether a condition can ever be true. When it cannot tell, it assumes that it can, so it never warns
+ * wrongly.
+ */
 import { factNamed } from "../facts/facts.ts";
 import { expandMccRange, MCC_GROUPS } from "../facts/mcc-groups.ts";
 import type { Condition, Operand, Test } from "./spec.ts";
@@ -71,7 +74,7 @@ function canMeet(fact: string, goals: readonly Goal<Test>[], isLacking: boolean)
   return candidatesFor(fact, goals)?.some((value) => goals.every((goal) => fits(value, goal))) ?? true;
 }
 
-/** Values among which one meets the goals if any does. Undefined where there is no such short list. */
+/** The values worth trying: if none of them meets the goals, no value does. Undefined if they cannot be listed. */
 function candidatesFor(fact: string, goals: readonly Goal<Test>[]): readonly Operand[] | undefined {
   const { type, values } = factNamed(fact);
   const listed = goals.flatMap(({ condition, isTrue }) => (isTrue && condition.op === "in" ? [condition.values] : []));
@@ -94,7 +97,10 @@ function candidatesFor(fact: string, goals: readonly Goal<Test>[]): readonly Ope
 
 const SETS = new WeakMap<readonly Operand[], Set<Operand>>();
 
-/** Undefined for a pattern, which sees a name before it is folded. */
+/**
+ * Undefined for a pattern, because a pattern is matched against the original name and only the folded one is known
+ * here.
+ */
 function holds(test: Test, value: Operand): boolean | undefined {
   if ("bound" in test) {
     const gap = Number(value) - test.bound;

@@ -10,14 +10,14 @@ import { obstaclesTo } from "./satisfiable.ts";
 import { type Condition, type Operand, type RuleSetSpec, type RuleSpec, testsOf } from "./spec.ts";
 
 /** A configured provider, and the facts that each kind of its requests can carry. */
-export interface Sender {
+export interface ProviderFacts {
   name: string;
   facts: Partial<Record<Kind, readonly string[]>>;
 }
 
-export interface Surroundings {
+export interface WarningOptions {
   nowMs: number;
-  senders?: readonly Sender[];
+  providers?: readonly ProviderFacts[];
   /** Every name that `provider` can have, configured or not. */
   providerNames?: readonly string[];
 }
@@ -36,12 +36,12 @@ function sourcesOf(fact: string): readonly string[] {
   return Object.hasOwn(REQUEST_FACTS, fact) ? [fact] : (factNamed(fact).from ?? []);
 }
 
-export function kindsWith(fact: string): readonly Kind[] {
+function kindsWith(fact: string): readonly Kind[] {
   const [source] = sourcesOf(fact);
   return (source === undefined ? undefined : KINDS_BY_FACT.find(([pattern]) => pattern.test(source))?.[1]) ?? KINDS;
 }
 
-export function warningsFor(set: RuleSetSpec, { nowMs, senders = [], providerNames }: Surroundings): Problem[] {
+export function warningsFor(set: RuleSetSpec, { nowMs, providers = [], providerNames }: WarningOptions): Problem[] {
   const waivers = new Map<string, string>();
   for (const rule of set.rules.filter(isUnconditional)) {
     for (const id of rule.then.exempt ?? []) for (const kind of rule.on) waivers.set(`${kind} ${id}`, rule.id);
@@ -52,8 +52,10 @@ export function warningsFor(set: RuleSetSpec, { nowMs, senders = [], providerNam
   return set.rules.flatMap((rule) => {
     const waiver = rule.on.map((kind) => waivers.get(`${kind} ${rule.id}`));
     const never = waiver.every(Boolean) ? `"${waiver[0]}" exempts every request from it` : whyNever(rule, nowMs);
-    const messages = never ? [`can never match: ${never}`] : [...foreignFacts(rule), ...unsentFacts(rule, senders)];
-    if (providerNames) messages.push(...strangeProviders(rule, providerNames));
+    const messages = never
+      ? [`can never match: ${never}`]
+      : [...factsOfOtherKinds(rule), ...unsentFacts(rule, providers)];
+    if (providerNames) messages.push(...unknownProviders(rule, providerNames));
     if ((rule.then.score ?? 0) > 0 && topScore < threshold) {
       messages.push(`scores in vain: all scores together come to ${topScore}, and the first threshold is ${threshold}`);
     }
@@ -86,8 +88,10 @@ function whyNever(rule: RuleSpec, nowMs: number): string | undefined {
   const obstacles = on.map((kind) => obstaclesTo(allOf([when, ...givenBy(kind)]), (f) => !kindsWith(f).includes(kind)));
   if (obstacles.includes(undefined)) return undefined;
   const facts = [...new Set(obstacles.flatMap((names) => names ?? []))];
-  const foreign = facts.find((fact) => isForeign(fact, rule));
-  return foreign ? describeForeign(foreign, rule) : `${on.join(" or ")} never has such a value of ${quoted(facts)}`;
+  const misplaced = facts.find((fact) => isOfOtherKind(fact, rule));
+  return misplaced
+    ? describeOtherKind(misplaced, rule)
+    : `${on.join(" or ")} never has such a value of ${quoted(facts)}`;
 }
 
 /** What is true of every request of a kind. */
@@ -96,28 +100,28 @@ function givenBy(kind: Kind): Condition[] {
   return [is("direction", kind === "ach_credit" ? "credit" : "debit"), ...(hasNoAmount(kind) ? [is("amount", 0)] : [])];
 }
 
-function isForeign(fact: string, { on }: RuleSpec): boolean {
+function isOfOtherKind(fact: string, { on }: RuleSpec): boolean {
   return !kindsWith(fact).some((kind) => on.includes(kind));
 }
 
-function describeForeign(fact: string, { on }: RuleSpec): string {
+function describeOtherKind(fact: string, { on }: RuleSpec): string {
   return `${on.join(" or ")} never has "${fact}". Did you mean "on: ${kindsWith(fact)[0]}"?`;
 }
 
-function foreignFacts(rule: RuleSpec): string[] {
+function factsOfOtherKinds(rule: RuleSpec): string[] {
   return factsOf(rule)
-    .filter((fact) => isForeign(fact, rule))
-    .map((fact) => `has a test that can never be answered: ${describeForeign(fact, rule)}`);
+    .filter((fact) => isOfOtherKind(fact, rule))
+    .map((fact) => `has a test that can never be answered: ${describeOtherKind(fact, rule)}`);
 }
 
-function unsentFacts(rule: RuleSpec, senders: readonly Sender[]): string[] {
-  return senders.flatMap(({ name, facts }) => {
+function unsentFacts(rule: RuleSpec, providers: readonly ProviderFacts[]): string[] {
+  return providers.flatMap(({ name, facts }) => {
     const asked = rule.on.filter((kind) => facts[kind]);
     if (asked.length === 0) return [];
     const sent = asked.flatMap((kind) => facts[kind] ?? []);
     const lacks = (fact: string): boolean =>
       sourcesOf(fact).length > 0 && !sourcesOf(fact).some((source) => sent.includes(source));
-    const unsent = factsOf(rule).filter((fact) => lacks(fact) && !isForeign(fact, rule));
+    const unsent = factsOf(rule).filter((fact) => lacks(fact) && !isOfOtherKind(fact, rule));
     const effect = rule.onMissing === "match" ? "the rule matches" : "the rule is skipped";
     const messages = unsent
       .filter((fact) => bearsOn(rule.when, fact, name))
@@ -140,7 +144,7 @@ function bearsOn(condition: Condition, fact: string, provider: string): boolean 
   return condition.of.some((part) => bearsOn(part, fact, provider));
 }
 
-function strangeProviders({ when }: RuleSpec, known: readonly string[]): string[] {
+function unknownProviders({ when }: RuleSpec, known: readonly string[]): string[] {
   return testsOf(when)
     .flatMap((test) => (test.fact === "provider" && test.op === "in" ? test.values.map(String) : []))
     .filter((name) => !known.includes(name))

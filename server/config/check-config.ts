@@ -7,7 +7,7 @@ import { type Problem, problemsOf } from "../../formats/problems.ts";
 import { isMapping, type Mapping } from "../../formats/schema.ts";
 import { readTextFile } from "../../formats/text.ts";
 import { MAX_YAML_BYTES, parseYaml } from "../../formats/yaml.ts";
-import type { Sender } from "../../rules/language/warnings.ts";
+import type { ProviderFacts } from "../../rules/language/warnings.ts";
 import type { Config } from "./config.ts";
 import { type Environment, loadConfig, parseConfig } from "./config-file.ts";
 import { configuredProviders } from "./providers.ts";
@@ -26,7 +26,7 @@ export interface ConfigReading {
   notes: Problem[];
   /** Undefined when the configuration is too broken to say. */
   rules?: string;
-  senders: Sender[];
+  providerFacts: ProviderFacts[];
 }
 
 /** Tells a configuration from a rule file by its top-level keys, which works even if its YAML is broken. */
@@ -45,7 +45,7 @@ export function readConfig(file: string, mayLackFiles: boolean): ConfigReading {
     errors: problems.filter((problem) => !isExcused(problem)),
     notes: problems.filter(isExcused),
     warnings: [],
-    senders: [],
+    providerFacts: [],
   };
   // A file that cannot be read at all is among the errors already.
   problemsOf(file, () => readSections(file, reading));
@@ -72,7 +72,7 @@ function readSections(file: string, reading: ConfigReading): void {
   for (const [name, section] of Object.entries(isMapping(providers) ? providers : {})) {
     const problems = problemsOf(file, () => {
       for (const { provider, settings } of configuredProviders(alone({ providers: { [name]: section } }, filled))) {
-        reading.senders.push({ name, facts: provider.facts(settings) });
+        reading.providerFacts.push({ name, facts: provider.facts(settings) });
       }
       readableProviders[name] = section;
     });

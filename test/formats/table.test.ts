@@ -4,10 +4,10 @@ import { describe, expect, test } from "vitest";
 import { formatMinor } from "../../formats/money.ts";
 import { TimeReader } from "../../formats/table/dates.ts";
 import { readDecimal } from "../../formats/table/numbers.ts";
-import { printable } from "../../formats/table/printable.ts";
 import { MAX_ROW_CHARACTERS } from "../../formats/table/source.ts";
 import { amountFields, Table, type TableOptions } from "../../formats/table/table.ts";
 import { TimeZone } from "../../formats/time-zone.ts";
+import { printable } from "../../formats/wording.ts";
 import { folderWith } from "../support/files.ts";
 
 const LAYOUT = {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { engineWith, NOON } from "../support/engine.ts";
+import { engineWith, NOON } from "../../support/engine.ts";
 
 const at = (merchant: string) => ({ facts: { "merchant.id": merchant } });
 

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { warningsFor } from "../../rules/language/warnings.ts";
-import { NOON, rulesOf } from "../support/engine.ts";
+import { warningsFor } from "../../../rules/language/warnings.ts";
+import { NOON, rulesOf } from "../../support/engine.ts";
 
-const senders = [{ name: "plain", facts: { authorization: ["mcc", "merchant.name"] } }];
+const providers = [{ name: "plain", facts: { authorization: ["mcc", "merchant.name"] } }];
 
 function warningsOf(rule: string, surroundings = {}) {
   const { spec } = rulesOf(
@@ -62,7 +62,7 @@ test.each([
   ["on: tokenization, when: { wallet.device_score: 1 }", []],
 ])("with a provider that sends little, %s", (rule, messages) => {
   const expected = messages.map((message) => expect.stringContaining(message));
-  expect(warningsOf(rule, { senders, providerNames: ["api", "plain"] })).toEqual(expected);
+  expect(warningsOf(rule, { providers, providerNames: ["api", "plain"] })).toEqual(expected);
 });
 
 test("warns of a rule from which everyone is exempt", () => {

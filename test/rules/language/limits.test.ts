@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { DAY_MS, HOUR_MS } from "../../formats/time.ts";
-import { addToTally, usageOf } from "../../rules/facts/tally.ts";
-import { slidingBucketEnd } from "../../rules/facts/windows.ts";
-import { engineWith, eventOf, NOON, rulesOf } from "../support/engine.ts";
+import { DAY_MS, HOUR_MS } from "../../../formats/time.ts";
+import { addToTally, usageOf } from "../../../rules/facts/tally.ts";
+import { slidingBucketEnd } from "../../../rules/facts/windows.ts";
+import { engineWith, eventOf, NOON, rulesOf } from "../../support/engine.ts";
 
 const limited = (limit: string, more = "") => `- { id: cap, limit: { ${limit} }, ${more} }`;
 

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import type { Subject } from "../../rules/facts/subject.ts";
-import { obstaclesTo } from "../../rules/language/satisfiable.ts";
-import { engineWith, NOON, requestOf, rulesOf } from "../support/engine.ts";
+import type { Subject } from "../../../rules/facts/subject.ts";
+import { obstaclesTo } from "../../../rules/language/satisfiable.ts";
+import { engineWith, NOON, requestOf, rulesOf } from "../../support/engine.ts";
 
 const subjectOf = (facts: object, amountMinor = 10_00) =>
   ({ ...requestOf("r", amountMinor, { facts }), nowMs: NOON, cardTags: ["vip"], history: {} }) as Subject;
