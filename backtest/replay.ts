@@ -12,7 +12,7 @@ import type { AccountRecord } from "../engine/state/records.ts";
 import type { RuleSet } from "../rules/compile/rule-set.ts";
 import type { Attempt } from "./attempts.ts";
 
-const WITHOUT_FUNDS: Settings = { ...DEFAULT_SETTINGS, fundsSource: "none" };
+const WITHOUT_FUNDS: Required<Settings> = { ...DEFAULT_SETTINGS, fundsSource: "none" };
 
 /**
  * Keeps what a store keeps for ever: accounts, cards' usage and open holds. What would expire (the log, finished
@@ -109,8 +109,10 @@ export class Replay {
     };
     let judgement: Judgement | undefined;
     const record = extras && { tags: extras.cardTags, issuedMs: extras.issuedMs };
-    const { decision } = decide(books, request, record, id, (judged) => {
-      judgement = judged;
+    const { decision } = decide(books, request, record, id, {
+      onJudged(judged) {
+        judgement = judged;
+      },
     });
     return { decision, judgement: judgement as Judgement };
   }
@@ -119,7 +121,12 @@ export class Replay {
     const account = accountOf(attempt);
     const keys = this.#accounts.get(account) ?? this.#begin(account);
     const settings = this.opening ? DEFAULT_SETTINGS : WITHOUT_FUNDS;
-    const books = new Books(this.#draft, keys, { rules: this.rules, settings, nowMs: attempt.timeMs });
+    const books = new Books(this.#draft, keys, {
+      rules: this.rules,
+      settings,
+      nowMs: attempt.timeMs,
+      passedMs: attempt.timeMs,
+    });
     books.account.tags = attempt.extras?.accountTags;
     return books;
   }

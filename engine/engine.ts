@@ -1,12 +1,21 @@
+/**
+ * The engine's front door. `model.ts` has what goes in and out, and `request-runner.ts` takes a request to its
+ * account's books. If that fails or takes too long, this file asks the stand-in.
+ */
+
 import { InputError } from "../formats/input-error.ts";
 import type { RuleSet } from "../rules/compile/rule-set.ts";
 import { Accounts } from "./accounts/accounts.ts";
 import { BooksLoader } from "./accounts/books-loader.ts";
 import { Cards } from "./accounts/cards.ts";
 import { Directory } from "./accounts/directory.ts";
-import { LastKnown } from "./accounts/last-known.ts";
-import { type Ledger, LedgerError, ReadThrough } from "./accounts/read-through.ts";
+import { type Ledger, ReadThrough } from "./accounts/read-through.ts";
+import { RecentCards } from "./accounts/recent-cards.ts";
+import { Blocks } from "./blocks/blocks.ts";
+import { listEarlierBlocks } from "./blocks/list-earlier-blocks.ts";
 import { applyEvent } from "./books/apply-event.ts";
+import type { Books } from "./books/books.ts";
+import { compareWithStated } from "./books/stated-totals.ts";
 import type {
   Answer,
   Decision,
@@ -23,13 +32,14 @@ import { ParkedEvents } from "./program/parked-events.ts";
 import { RequestRunner } from "./request-runner.ts";
 import { DEFAULT_SETTINGS, type Settings } from "./settings.ts";
 import { RecentAnswers } from "./stand-in/recent-answers.ts";
-import { freezesCard, type JournalEntry, StandIn } from "./stand-in/stand-in.ts";
+import { type JournalEntry, StandIn } from "./stand-in/stand-in.ts";
 import { AccountQueues, type Deadline, DeadlinePassed } from "./state/account-queues.ts";
 import { newDecisionId } from "./state/ids.ts";
 import { AccountKeys } from "./state/keys.ts";
 import { type Store, StoreError } from "./store/store.ts";
+import { clocksOf } from "./time.ts";
 import { Upkeep } from "./upkeep/upkeep.ts";
-import { assertRequest, assertUpdate } from "./validate.ts";
+import { checkedRequest, checkedUpdate } from "./validate.ts";
 
 export const DEFAULT_MAX_IN_FLIGHT = 1024;
 
@@ -43,9 +53,12 @@ export interface EngineOptions {
   ledger?: Ledger;
   /** Where stand-in answers wait for the store. Without a folder they wait in memory. */
   journal?: { folder?: string; maxBytes?: number };
+  /** Where this instance keeps its copy of every freeze and closure. Without it, a restart in an outage forgets them. */
+  blocksFile?: string;
   /** Past this many decisions in progress, new ones get their fallback at once. */
   maxInFlight?: number;
   observer?: Observer;
+  /** The books are kept by this clock. Without it they are kept by the store's, which every instance shares. */
   clock?: () => number;
 }
 
@@ -81,11 +94,13 @@ export class Engine {
   readonly queues: AccountQueues;
   readonly upkeep: Upkeep;
   readonly standIn: StandIn;
+  /** Opens an account's books, for work of other kinds. */
+  readonly loader: BooksLoader;
+  /** This instance's own clock. */
   readonly clock: () => number;
 
-  readonly #loader: BooksLoader;
   readonly #directory: Directory;
-  readonly #lastKnown: LastKnown;
+  readonly #blocks: Blocks;
   readonly #runner: RequestRunner;
   readonly #observer: SafeObserver;
   readonly #recentAnswers = new RecentAnswers();
@@ -100,17 +115,20 @@ export class Engine {
     this.queues = new AccountQueues(store, () => observer.noticed({ type: "conflict" }));
     this.#observer = observer;
     this.#maxInFlight = options.maxInFlight ?? DEFAULT_MAX_IN_FLIGHT;
-    this.#loader = new BooksLoader(this.queues, { ...DEFAULT_SETTINGS, ...settings }, clock, rules);
-    this.#directory = new Directory(this.#loader);
-    this.#lastKnown = new LastKnown(this.queues, clock);
-    this.upkeep = new Upkeep(this.#loader, observer);
-    this.accounts = new Accounts(this.#loader, this.#lastKnown, (counter) => this.upkeep.countingSinceMs(counter));
-    this.cards = new Cards(this.#loader, this.#lastKnown);
+    const given = Object.entries(settings ?? {}).filter(([, value]) => value !== undefined);
+    const clocks = clocksOf(store, options.clock);
+    const recent = new RecentCards();
+    this.loader = new BooksLoader(this.queues, { ...DEFAULT_SETTINGS, ...Object.fromEntries(given) }, clocks, rules);
+    this.#directory = new Directory(this.loader);
+    this.#blocks = new Blocks(this.queues, clocks.nowMs, observer, options.blocksFile);
+    this.upkeep = new Upkeep(this.loader, this.#blocks, observer);
+    this.accounts = new Accounts(this.loader, this.#blocks, (counter) => this.upkeep.countingSinceMs(counter));
+    this.cards = new Cards(this.loader, this.#blocks, recent);
     this.decisions = new DecisionLog(this.queues);
     this.parked = new ParkedEvents(this.queues, clock);
-    const readThrough = ledger && new ReadThrough(ledger, this.accounts, clock, observer);
-    this.#runner = new RequestRunner(this.#loader, this.#directory, this.#lastKnown, readThrough);
-    this.standIn = new StandIn(this.#loader, this.#lastKnown, observer, {
+    const readThrough = ledger && new ReadThrough(ledger, this.loader, observer);
+    this.#runner = new RequestRunner(this.loader, this.#directory, this.#blocks, recent, readThrough);
+    this.standIn = new StandIn(this.loader, this.#blocks, recent, observer, {
       ...journal,
       replay: (entry) => this.#replay(entry),
       isBusy: () =>
@@ -120,30 +138,52 @@ export class Engine {
     });
   }
 
-  /** Starts the background work: replaying stand-in answers, expiring holds and trimming the log. */
+  /** Starts the background work: replaying stand-in answers, following blocks, expiring holds and trimming the log. */
   start(): this {
     this.standIn.recover((request, decision) => {
       this.#recentAnswers.noteJournalled(request, { decision, redelivered: false, contact: request.contact?.defaults });
     });
-    this.upkeep.repeat("replay", 100, () => this.standIn.replay());
-    this.upkeep.repeat("check-in", 500, () => Promise.all([this.upkeep.checkIn(), this.#lastKnown.catchUp()]));
-    this.upkeep.repeat("expiry", 2000, () => this.upkeep.expireHolds());
-    this.upkeep.repeat("log-trim", 10_000, () => this.upkeep.trimLog());
+    const { upkeep, queues } = this;
+    const { passedMs } = this.loader.clocks;
+    const isStopped = (): boolean => upkeep.isStopped;
+    upkeep.repeat("replay", 100, () => this.standIn.replay());
+    const checkedIn = upkeep.checkIn().catch(() => {});
+    upkeep.repeat("check-in", 500, () => checkedIn.then(() => upkeep.checkIn()));
+    upkeep.repeat("blocks", 250, async () => (await this.#blocks.catchUp()) && upkeep.noteLoss());
+    upkeep.repeat("blocks-repair", 250, () => this.#blocks.repair(isStopped));
+    upkeep.repeat("blocks-listing", 30_000, () =>
+      checkedIn.then(() => listEarlierBlocks(queues, this.#blocks, isStopped)),
+    );
+    // The first sweep waits until the store has been heard from, because until then its clock is not known.
+    const afterCheckIn = (work: (byMs: number) => Promise<unknown>) => async (): Promise<unknown> => {
+      await checkedIn;
+      return queues.store.clockMs && queues.store.clockMs() === undefined ? undefined : work(passedMs());
+    };
+    upkeep.repeat(
+      "expiry",
+      2000,
+      afterCheckIn((byMs) => upkeep.expireHolds(byMs)),
+    );
+    upkeep.repeat(
+      "log-trim",
+      10_000,
+      afterCheckIn((byMs) => upkeep.trimLog(byMs)),
+    );
     return this;
   }
 
   /** Stops the background work and closes the store. What is not yet replayed stays in the journal. */
   async close(): Promise<void> {
-    await Promise.all([this.upkeep.stop(), this.standIn.flush(), this.options.store.close()]);
+    await Promise.all([this.upkeep.stop(), this.standIn.flush(), this.#blocks.save(), this.options.store.close()]);
   }
 
   get rules(): RuleSet {
-    return this.#loader.rules;
+    return this.loader.rules;
   }
 
   /** Requests in flight finish on the rules they began with. */
   set rules(rules: RuleSet) {
-    this.#loader.rules = rules;
+    this.loader.rules = rules;
   }
 
   /** @deprecated This is the earlier name of {@link Engine.queues}. */
@@ -152,7 +192,7 @@ export class Engine {
   }
 
   get settings(): Settings {
-    return this.#loader.settings;
+    return this.loader.settings;
   }
 
   get inFlight(): number {
@@ -163,8 +203,8 @@ export class Engine {
    * Answers within the budget, with the fallback if need be.
    * @throws InputError, and nothing else, when the request is not valid
    */
-  async decide(request: DecisionRequest, terms: Terms = DEFAULT_TERMS): Promise<Answer> {
-    assertRequest(request);
+  async decide(given: DecisionRequest, terms: Terms = DEFAULT_TERMS): Promise<Answer> {
+    const request = checkedRequest(given);
     const answer = await this.#recentAnswers.answerOnce(request, () => this.#decideOrStandIn(request, terms));
     if (!answer.redelivered) this.#observer.decided(answer.decision);
     return answer;
@@ -172,16 +212,15 @@ export class Engine {
 
   /** What {@link Engine.decide} would answer, with nothing changed. It throws a `StoreError` rather than fall back. */
   async rehearse(request: DecisionRequest): Promise<Decision> {
-    assertRequest(request);
-    return (await this.#runner.rehearse(request, newDecisionId(this.clock()))).decision;
+    return (await this.#runner.dryRun(checkedRequest(request), newDecisionId(this.loader.clocks.nowMs()))).decision;
   }
 
   /**
    * Resolves once the update is stored. Applying it again changes nothing.
    * @throws InputError if it can never be booked as it stands, and StoreError if it should be tried again
    */
-  async apply(update: Update): Promise<UpdateResult> {
-    assertUpdate(update);
+  async apply(given: Update): Promise<UpdateResult> {
+    const update = checkedUpdate(given);
     switch (update.about) {
       case "transaction":
         return this.#applyEvent(update);
@@ -195,8 +234,8 @@ export class Engine {
   }
 
   /** For a report that comes with a deadline and will not come again: if the store is away, the journal keeps it. */
-  async applyInTime(update: Update, terms: Terms): Promise<void> {
-    assertUpdate(update);
+  async applyInTime(given: Update, terms: Terms): Promise<void> {
+    const update = checkedUpdate(given);
     try {
       await this.#withinBudget(terms, () => this.apply(update));
     } catch (error) {
@@ -206,13 +245,13 @@ export class Engine {
   }
 
   async #decideOrStandIn(request: DecisionRequest, terms: Terms): Promise<Answer> {
-    const id = newDecisionId(this.clock());
+    const id = newDecisionId(this.loader.clocks.nowMs());
     const startedMs = terms.arrivedMs ?? performance.now();
     try {
-      const answer = await this.#withinBudget(terms, (deadline) => this.#runner.decide(request, id, deadline));
-      if (freezesCard(answer.decision)) {
-        this.#lastKnown.announceCard(request.provider, request.card, "frozen").catch(() => {});
-      }
+      const answer = await this.#withinBudget(terms, (deadline) =>
+        this.#runner.decide(request, id, deadline, terms.fallback),
+      );
+      if (!answer.redelivered) this.standIn.noteDecided(answer.decision);
       return answer;
     } catch (error) {
       if (error instanceof InputError) throw error;
@@ -220,9 +259,8 @@ export class Engine {
       if (first) return first;
       const cause = causeOf(error);
       if (cause === "error") this.#observer.noticed({ type: "failed", task: "decide", error });
-      const isRefused = cause === "ledger" && this.options.ledger?.onFailure === "decline";
       const leftMs = startedMs + terms.budgetMs - performance.now();
-      return this.standIn.answer({ id, request, cause, fallback: isRefused ? "decline" : terms.fallback }, leftMs);
+      return this.standIn.answer({ id, request, cause, fallback: terms.fallback }, leftMs);
     }
   }
 
@@ -259,9 +297,19 @@ export class Engine {
     const options = {
       keys: [keys.transaction(provider, transaction), ...(card === undefined ? [] : [keys.usage(provider, card)])],
     };
-    if (event.locatable && event.card !== undefined)
-      await this.#directory.point(provider, transaction, { card, account });
-    return this.#loader.open(keys, (books) => applyEvent(books, { ...event, card }, record), options);
+    await this.#directory.rememberEvent(event, record, account);
+    const work = (books: Books): { result: UpdateResult; differs?: boolean } => {
+      const result = applyEvent(books, { ...event, card }, record);
+      if (result !== "applied" || !event.stated) return { result };
+      const compared = compareWithStated(
+        books.chain(provider, transaction).flatMap((id) => books.transaction(provider, id) ?? []),
+      );
+      const isOwn = compared?.report.id === event.id;
+      return { result, differs: isOwn && Boolean(compared.postedDifferenceMinor || compared.pendingDifferenceMinor) };
+    };
+    const { result, differs } = await this.loader.open(keys, work, options);
+    if (differs) this.#observer.noticed({ type: "totals_differ", provider, account, transaction });
+    return result;
   }
 
   async #replay(entry: JournalEntry): Promise<void> {
@@ -283,12 +331,11 @@ export class Engine {
 /** The route of a parked event whose payload is already an {@link Update}. */
 export const JOURNAL_ROUTE = "journal";
 
-/** One instance for all: when shedding load, even a stack trace is too dear. */
+/** One instance for all: when shedding load, even making a stack trace costs too much. */
 const OVERLOADED = new Error("too many decisions are in progress");
 
 function causeOf(error: unknown): FallbackCause {
   if (error === OVERLOADED) return "overload";
   if (error instanceof DeadlinePassed) return "deadline";
-  if (error instanceof LedgerError) return "ledger";
   return error instanceof StoreError ? "store" : "error";
 }

@@ -59,6 +59,8 @@ export interface DecisionRequest {
   /** When the provider says it asked. A first request that is older than `maxRequestAgeMs` is declined. */
   timeMs?: number;
   partialAllowed?: boolean;
+  /** The provider takes no partial approval below this, such as the cash back. */
+  minPartialMinor?: number;
   /** No clearing follows, so an approval posts at once. */
   singleMessage?: boolean;
   /** The provider's own view of the spendable balance, for `funds.source: provider`. */

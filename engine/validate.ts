@@ -2,7 +2,9 @@
 import { InputError } from "../formats/input-error.ts";
 import { currencyCode } from "../formats/iso.ts";
 import { MAX_AMOUNT_MINOR } from "../formats/money.ts";
-import { type DecisionRequest, MAX_ID_BYTES, type Update } from "./model.ts";
+import { type Facts, standardFacts } from "../rules/facts/request-facts.ts";
+import { DIRECTIONS, KINDS } from "../rules/vocabulary.ts";
+import { type DecisionRequest, EVENT_TYPES, MAX_ID_BYTES, STATES, type Update } from "./model.ts";
 
 const PLAIN_ID = /^[ -~]{1,200}$/;
 
@@ -31,7 +33,18 @@ function assertTime(ms: number | undefined): void {
   if (ms !== undefined && !(Number.isSafeInteger(ms) && ms >= 0)) throw new InputError("the time cannot be read");
 }
 
-export function assertRequest(request: DecisionRequest): void {
+function assertOneOf(what: string, value: unknown, allowed: readonly unknown[]): void {
+  if (!allowed.includes(value)) throw new InputError(`${what} must be one of ${allowed.filter(Boolean).join(", ")}`);
+}
+
+const AMOUNT_MEANINGS = [undefined, "total", "increase"];
+
+/** The request, with its facts in standard form. */
+export function checkedRequest(request: DecisionRequest): DecisionRequest {
+  assertOneOf("the kind", request.kind, KINDS);
+  assertOneOf("the direction", request.direction, DIRECTIONS);
+  assertOneOf("amountIs", request.amountIs, AMOUNT_MEANINGS);
+  if (typeof request.facts !== "object" || request.facts === null) throw new InputError("the facts must be an object");
   assertId("the provider", request.provider);
   assertId("the request's id", request.id);
   assertId("the card's id", request.card);
@@ -43,9 +56,25 @@ export function assertRequest(request: DecisionRequest): void {
   assertCurrency(request.currency);
   assertTime(request.timeMs);
   if (request.providerAvailableMinor !== undefined) assertAmount(request.providerAvailableMinor, -MAX_AMOUNT_MINOR);
+  return withStandardFacts(request);
+}
+
+/** The update, with its facts in standard form. */
+export function checkedUpdate(update: Update): Update {
+  assertUpdate(update);
+  return update.about === "transaction" ? withStandardFacts(update) : update;
+}
+
+function withStandardFacts<Message extends { facts?: Facts }>(message: Message): Message {
+  const facts = message.facts && standardFacts(message.facts);
+  return facts === message.facts ? message : { ...message, facts };
 }
 
 export function assertUpdate(update: Update): void {
+  assertOneOf("about", update.about, ["transaction", "card", "account", "balance"]);
+  if (update.about === "account" || (update.about === "card" && update.state !== undefined)) {
+    assertOneOf("the state", update.state, STATES);
+  }
   assertTime(update.about === "balance" ? update.asOfMs : update.timeMs);
   if (update.about === "card") assertId("the card's id", update.card);
   else if (update.about !== "transaction") assertId("the account's id", update.account);
@@ -55,6 +84,10 @@ export function assertUpdate(update: Update): void {
   }
   if (update.about !== "transaction") return;
 
+  assertOneOf("the event's type", update.type, EVENT_TYPES);
+  const { postedMinor = 0, pendingMinor = 0 } = update.stated ?? {};
+  assertAmount(postedMinor, -MAX_AMOUNT_MINOR);
+  assertAmount(pendingMinor, 0);
   assertId("the event's id", update.id);
   assertId("the transaction's id", update.transaction);
   for (const name of ["card", "account", "replaces", "alias"] as const) assertIdIfGiven(`"${name}"`, update[name]);

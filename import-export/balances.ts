@@ -1,9 +1,6 @@
-import { Books } from "../engine/books/books.ts";
 import { pushBalance } from "../engine/books/push-balance.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { BalancePush, UpdateResult } from "../engine/model.ts";
-import { DEFAULT_SETTINGS } from "../engine/settings.ts";
-import { AccountKeys } from "../engine/state/keys.ts";
 import { assertUpdate } from "../engine/validate.ts";
 import { InputError, quote } from "../formats/input-error.ts";
 import type { Layout } from "../formats/table/columns.ts";
@@ -87,8 +84,6 @@ function warningsOf(
 }
 
 /** What the push would come to against what is stored now. */
-function rehearse({ queues, rules, clock }: Engine, push: BalancePush): Promise<UpdateResult> {
-  const keys = new AccountKeys(push.account);
-  const context = { rules, settings: DEFAULT_SETTINGS, nowMs: clock() };
-  return queues.rehearse(keys.head, { run: (draft) => pushBalance(new Books(draft, keys, context), push) });
+function rehearse({ loader }: Engine, push: BalancePush): Promise<UpdateResult> {
+  return loader.open(push.account, (books) => pushBalance(books, push), { isDryRun: true });
 }

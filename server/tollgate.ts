@@ -88,6 +88,7 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
     settings: engineSettings(config),
     ledger: config.funds.read_through && httpLedger(config.funds.read_through),
     journal: { folder: join(config.data_dir, "journal"), maxBytes: config.capacity.journal_mib * 1024 ** 2 },
+    blocksFile: join(config.data_dir, "blocks.jsonl"),
     maxInFlight: config.capacity.decisions,
     observer: observerFor(metrics, log, file),
     clock: options.clock,

@@ -1,14 +1,18 @@
+/**
+ * This room is what a program can read and change about its accounts and cards, and how a request finds its account.
+ * `books-loader.ts` is where the pure books meet the store.
+ */
+import { type Blocks, sourcesOverruledBy } from "../blocks/blocks.ts";
 import type { Books } from "../books/books.ts";
 import { lapse } from "../books/expire-holds.ts";
-import { pushBalance } from "../books/push-balance.ts";
+import { noteLedgerHeard, pushBalance } from "../books/push-balance.ts";
 import type { AccountEvent, BalancePush, State, UpdateResult } from "../model.ts";
-import { noteProgramState, noteProviderState } from "../state/card-state.ts";
+import { setProgramState, setProviderState, stateOf } from "../state/card-state.ts";
 import { AccountKeys, cardKey, partsOfMember } from "../state/keys.ts";
-import { type AccountRecord, type CardRecord, type CardUsage, stateOf } from "../state/records.ts";
+import type { AccountRecord, CardRecord, CardUsage } from "../state/records.ts";
 import { assertId } from "../validate.ts";
 import type { BooksLoader } from "./books-loader.ts";
 import { usageElsewhere } from "./directory.ts";
-import type { LastKnown } from "./last-known.ts";
 import {
   type AccountPage,
   type AccountView,
@@ -32,7 +36,7 @@ export interface AccountChange {
 export class Accounts {
   constructor(
     private readonly loader: BooksLoader,
-    private readonly lastKnown: LastKnown,
+    private readonly blocks: Blocks,
     private readonly countingSince: (counter: string) => number | undefined,
   ) {}
 
@@ -46,9 +50,10 @@ export class Accounts {
       elsewhere: (provider: string, card: string) => usages.get(cardKey(provider, card)),
     };
     const view = (books: Books): AccountView | undefined => {
-      const isKnown = Object.keys(books.account).length > 0;
+      const state = stateOf(this.blocks.current(keys.head, books.account));
+      const isKnown = Object.keys(books.account).length > 0 || state !== "active";
       const isInUse = books.context.settings.fundsSource !== "ledger" && books.draft.get(keys.head) !== undefined;
-      return isKnown || isInUse ? viewAccount(books, page, outside) : undefined;
+      return isKnown || isInUse ? { ...viewAccount(books, page, outside), state } : undefined;
     };
     return this.loader.open(keys, view, { isDryRun: true });
   }
@@ -66,31 +71,36 @@ export class Accounts {
   }
 
   async update(id: string, { state, tags, creditLimitMinor }: AccountChange): Promise<void> {
-    await this.#edit(id, state !== undefined, (account) => {
-      if (state) noteProgramState(account, state);
-      account.tags = tags ?? account.tags ?? [];
-      account.creditLimitMinor = creditLimitMinor ?? account.creditLimitMinor;
-      return true;
+    assertId("the account's id", id);
+    await this.blocks.edit<AccountRecord>(new AccountKeys(id).head, {
+      state,
+      overrules: sourcesOverruledBy(state),
+      apply(account) {
+        if (state) setProgramState(account, state);
+        account.tags = tags ?? account.tags ?? [];
+        account.creditLimitMinor = creditLimitMinor ?? account.creditLimitMinor;
+        return true;
+      },
     });
   }
 
-  async report({ account, state, timeMs = this.loader.clock() }: AccountEvent): Promise<UpdateResult> {
-    return (await this.#edit(account, true, (record) => noteProviderState(record, state, timeMs)))
-      ? "applied"
-      : "stale";
+  async report(event: AccountEvent): Promise<UpdateResult> {
+    assertId("the account's id", event.account);
+    const { isChanged } = await this.blocks.edit(new AccountKeys(event.account).head, {
+      state: event.state,
+      apply: (account, nowMs) => setProviderState(account, event, nowMs),
+    });
+    return isChanged ? "applied" : "stale";
   }
 
   push(push: BalancePush): Promise<UpdateResult> {
     // The time is fixed here, so that a retry after a lost reply does not move it past later clearings.
-    return this.loader.open(push.account, (books) => pushBalance(books, push), { nowMs: this.loader.clock() });
+    return this.loader.open(push.account, (books) => pushBalance(books, push), { nowMs: this.loader.clocks.nowMs() });
   }
 
   /** Notes that the ledger has nothing newer than the cached balance, so that it is not asked again at once. */
   confirmBalance(id: string): Promise<void> {
-    return this.loader.open(id, (books) => {
-      if (books.account.balance) books.account.balance.refreshedMs = books.context.nowMs;
-      books.saveAccount();
-    });
+    return this.loader.open(id, noteLedgerHeard);
   }
 
   /** Releases a hold now, as its expiry would. False if there is no such hold. */
@@ -116,17 +126,5 @@ export class Accounts {
       ] as const;
     });
     return new Map(await Promise.all(usages));
-  }
-
-  async #edit(id: string, isAboutState: boolean, edit: (account: AccountRecord) => boolean): Promise<boolean> {
-    assertId("the account's id", id);
-    const keys = new AccountKeys(id);
-    const { isChanged, state } = await this.loader.open(keys, (books) => {
-      const isChanged = edit(books.account);
-      if (isChanged) books.saveAccount();
-      return { isChanged, state: stateOf(books.account) };
-    });
-    if (isAboutState && isChanged) await this.lastKnown.announce(keys.head, state);
-    return isChanged;
   }
 }

@@ -3,6 +3,7 @@ import { Books } from "../books/books.ts";
 import type { Settings } from "../settings.ts";
 import type { AccountQueues, Deadline } from "../state/account-queues.ts";
 import { AccountKeys } from "../state/keys.ts";
+import type { Clocks } from "../time.ts";
 
 export interface OpenOptions {
   /** Keys that the work is sure to read. */
@@ -18,8 +19,8 @@ export interface OpenOptions {
 export class BooksLoader {
   constructor(
     readonly queues: AccountQueues,
-    readonly settings: Settings,
-    readonly clock: () => number,
+    readonly settings: Required<Settings>,
+    readonly clocks: Clocks,
     public rules: RuleSet,
   ) {}
 
@@ -34,8 +35,12 @@ export class BooksLoader {
     const task = {
       keys: options.keys,
       deadline: options.deadline,
-      run: (draft: Books["draft"]) =>
-        work(new Books(draft, keys, { rules, settings, nowMs: options.nowMs ?? this.clock() })),
+      run: (draft: Books["draft"]) => {
+        const nowMs = options.nowMs ?? this.clocks.nowMs();
+        return work(
+          new Books(draft, keys, { rules, settings, nowMs, passedMs: Math.min(nowMs, this.clocks.passedMs()) }),
+        );
+      },
     };
     return options.isDryRun ? this.queues.rehearse(keys.head, task) : this.queues.run(keys.head, task);
   }

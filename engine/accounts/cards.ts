@@ -1,13 +1,14 @@
 import { formatInstant } from "../../formats/time.ts";
-import { combinedUsage } from "../books/card-usage.ts";
+import { type Blocks, sourcesOverruledBy } from "../blocks/blocks.ts";
+import { combinedUsage } from "../books/usage/card-usage.ts";
 import type { CardEvent, Contact, State, UpdateResult } from "../model.ts";
-import { noteProgramState, noteProviderState } from "../state/card-state.ts";
+import { cardStateOf, freezingRuleOf, setProgramState, setProviderState, stateOf } from "../state/card-state.ts";
 import { AccountKeys, cardKey, member } from "../state/keys.ts";
-import { type CardRecord, type CardUsage, cardStateOf, stateOf } from "../state/records.ts";
+import type { AccountRecord, CardRecord, CardUsage } from "../state/records.ts";
 import { assertId } from "../validate.ts";
 import type { BooksLoader } from "./books-loader.ts";
 import { currentAccountOf, noteMove, usageElsewhere } from "./directory.ts";
-import type { LastKnown } from "./last-known.ts";
+import type { RecentCards } from "./recent-cards.ts";
 
 /** What to change on a card. A field left out stays as it is, and null clears one. */
 export interface CardChange {
@@ -43,13 +44,15 @@ export interface CardView {
 export class Cards {
   constructor(
     private readonly loader: BooksLoader,
-    private readonly lastKnown: LastKnown,
+    private readonly blocks: Blocks,
+    private readonly recent: RecentCards,
   ) {}
 
   /** Undefined for a card that was never set up and never used. */
   async get(provider: string, id: string): Promise<CardView | undefined> {
     assertId("the card's id", id);
-    const record = await this.loader.queues.get<CardRecord>(cardKey(provider, id));
+    const key = cardKey(provider, id);
+    const record = this.blocks.current(key, await this.loader.queues.get<CardRecord>(key));
     const account = currentAccountOf(provider, id, record);
     const own = await this.loader.queues.get<CardUsage>(new AccountKeys(account).usage(provider, id));
     const usage = combinedUsage(own, await usageElsewhere(this.loader.queues, provider, id, record, account));
@@ -62,7 +65,7 @@ export class Cards {
       account,
       linked: record?.account !== undefined,
       state,
-      frozen_by: state === stateOf(record) ? undefined : usage?.frozen?.rule,
+      frozen_by: stateOf({ ...record, frozenBy: undefined }) === "active" ? freezingRuleOf(record, usage) : undefined,
       locked_by: locks.map(([counter]) => counter.replace(/[#@].*/, "")),
       tags: record?.tags ?? [],
       contact: record?.contact,
@@ -73,69 +76,66 @@ export class Cards {
   /** It applies to the next request on every instance. */
   async update(provider: string, id: string, change: CardChange): Promise<void> {
     assertId("the card's id", id);
-    if (typeof change.account === "string") assertId("the account's id", change.account);
+    const { account, state } = change;
+    if (typeof account === "string") assertId("the account's id", account);
     if (change.ifUnlinked && (await this.get(provider, id))?.linked) return;
-    const left = change.account === undefined ? undefined : await this.#relist(provider, id, change.account);
-    const { before, after } = await this.#edit(provider, id, (record, nowMs) => {
-      if (change.ifUnlinked && record.account !== undefined) return false;
-      if (left !== undefined) noteMove(record, left, nowMs);
-      if (change.account !== undefined) record.account = change.account ?? undefined;
-      if (change.state) noteProgramState(record, change.state);
-      if (change.state === "active") record.thaws = (record.thaws ?? 0) + 1;
-      if (change.tags) record.tags = change.tags.length > 0 ? change.tags : undefined;
-      if (change.contact !== undefined) record.contact = change.contact ?? undefined;
-      if (change.issuedMs !== undefined) record.issuedMs = change.issuedMs;
-      if (change.unlock) record.unlocks = (record.unlocks ?? 0) + 1;
-      if (change.pushRequested) record.pushRequestedMs = nowMs;
-      return true;
+    const key = cardKey(provider, id);
+    // A move takes several calls to the store, and a block must not wait behind them.
+    if (account !== undefined && state && state !== "active") await this.update(provider, id, { state });
+    const left = account === undefined ? undefined : await this.#relist(provider, id, account);
+    const { record } = await this.blocks.edit<CardRecord>(key, {
+      state,
+      overrules: sourcesOverruledBy(state),
+      apply: (record, nowMs) => applyChange(record, change, left, nowMs),
     });
-    // Setting a known card active may lift a rule's freeze, which its record does not show.
-    const isNews = change.state && (change.state !== "active" || before !== undefined);
-    if (isNews) await this.lastKnown.announceCard(provider, id, stateOf(after));
+    this.recent.set(key, record);
+    if (typeof account !== "string") return;
+    const { head } = new AccountKeys(account);
+    const linked = this.blocks.current(head, await this.loader.queues.get<AccountRecord>(head));
+    if (stateOf(linked) !== "active") await this.blocks.shareLink(key, account);
   }
 
-  async report({ provider, card, state, tokenAdded, timeMs }: CardEvent): Promise<UpdateResult> {
-    const { after, isChanged } = await this.#edit(provider, card, (record, nowMs) => {
-      const atMs = Math.min(timeMs ?? nowMs, nowMs);
-      const isNewToken = tokenAdded === true && atMs > (record.tokenAddedMs ?? 0);
-      if (isNewToken) record.tokenAddedMs = atMs;
-      return (state !== undefined && noteProviderState(record, state, timeMs ?? nowMs)) || isNewToken;
+  async report({ provider, card, state, final, tokenAdded, timeMs }: CardEvent): Promise<UpdateResult> {
+    const key = cardKey(provider, card);
+    const { record, isChanged } = await this.blocks.edit<CardRecord>(key, {
+      state,
+      apply(record, nowMs) {
+        const atMs = Math.min(timeMs ?? nowMs, nowMs);
+        const isNewToken = tokenAdded === true && atMs > (record.tokenAddedMs ?? 0);
+        if (isNewToken) record.tokenAddedMs = atMs;
+        return (state !== undefined && setProviderState(record, { state, timeMs, final }, nowMs)) || isNewToken;
+      },
     });
-    if (state && isChanged)
-      await this.lastKnown.announceCard(provider, card, (await this.get(provider, card))?.state ?? stateOf(after));
+    this.recent.set(key, record);
     return isChanged ? "applied" : "stale";
   }
 
-  async #edit(
-    provider: string,
-    id: string,
-    edit: (record: CardRecord, nowMs: number) => boolean,
-  ): Promise<{ before?: CardRecord; after: CardRecord; isChanged: boolean }> {
-    const key = cardKey(provider, id);
-    const result = await this.loader.queues.run(key, {
-      run: (draft) => {
-        const before = draft.get<CardRecord>(key);
-        const after = { ...before };
-        const isChanged = edit(after, this.loader.clock());
-        if (isChanged) draft.put(key, after);
-        return { before, after, isChanged };
-      },
-    });
-    this.lastKnown.noteCard(key, result.after);
-    return result;
-  }
-
-  /** Lists the card under the account it is moving to. Returns the account it leaves, if it was ever used there. */
+  /** Lists the card under the account it is moving to. Returns the account it leaves, if it may have been used there. */
   async #relist(provider: string, id: string, link: string | null): Promise<string | undefined> {
     const record = await this.loader.queues.get<CardRecord>(cardKey(provider, id));
     const from = currentAccountOf(provider, id, record);
     const to = currentAccountOf(provider, id, { ...record, account: link ?? undefined });
-    const usage =
-      from === to ? undefined : await this.loader.queues.get<CardUsage>(new AccountKeys(from).usage(provider, id));
     const listing = member(0, provider, id);
     await this.loader.open(to, ({ draft, keys }) => draft.add(keys.cards, listing));
-    if (from === to || !(usage || record?.account)) return undefined;
+    if (from === to) return undefined;
+    const isNamed = (record?.account ?? record?.home) !== undefined;
+    if (!isNamed && !(await this.loader.queues.get<CardUsage>(new AccountKeys(from).usage(provider, id))))
+      return undefined;
     await this.loader.open(from, ({ draft, keys }) => draft.remove(keys.cards, listing));
-    return usage && from;
+    return from;
   }
+}
+
+function applyChange(record: CardRecord, change: CardChange, left: string | undefined, nowMs: number): boolean {
+  if (change.ifUnlinked && record.account !== undefined) return false;
+  if (left !== undefined) noteMove(record, left, nowMs);
+  if (change.account !== undefined) record.account = change.account ?? undefined;
+  if (change.state) setProgramState(record, change.state);
+  if (change.state === "active") [record.frozenBy, record.thaws] = [undefined, (record.thaws ?? 0) + 1];
+  if (change.tags) record.tags = change.tags.length > 0 ? change.tags : undefined;
+  if (change.contact !== undefined) record.contact = change.contact ?? undefined;
+  if (change.issuedMs !== undefined) record.issuedMs = change.issuedMs;
+  if (change.unlock) record.unlocks = (record.unlocks ?? 0) + 1;
+  if (change.pushRequested) record.pushRequestedMs = nowMs;
+  return true;
 }

@@ -1,6 +1,6 @@
 import { InputError } from "../../formats/input-error.ts";
 import { DAY_MS } from "../../formats/time.ts";
-import { combinedUsage } from "../books/card-usage.ts";
+import { combinedUsage } from "../books/usage/card-usage.ts";
 import type { DecisionRequest, TransactionEvent } from "../model.ts";
 import type { AccountQueues } from "../state/account-queues.ts";
 import { AccountKeys, cardKey, pointerKey } from "../state/keys.ts";
@@ -66,7 +66,7 @@ export class Directory {
   accountOfRequest(request: DecisionRequest, card: CardRecord | undefined): string | Promise<string> {
     const { provider } = request;
     const account = card?.account ?? request.account ?? ownAccountOf(provider, request.card);
-    if (!card?.formerly || this.loader.clock() - (card.movedMs ?? 0) > MOVE_REMEMBERED_MS) return account;
+    if (!card?.formerly || this.loader.clocks.nowMs() - (card.movedMs ?? 0) > MOVE_REMEMBERED_MS) return account;
     const ids = [request.transaction ?? request.id, request.replaces];
     return this.#holderOf(provider, ids, [account, ...card.formerly]).then((holder) => holder ?? account);
   }
@@ -81,11 +81,21 @@ export class Directory {
     const { provider, transaction = request.id } = request;
     await Promise.all([
       isNewHome(request, card) && this.#setHome(provider, request.card, request.account),
-      request.locatable && this.point(provider, transaction, { card: request.card, account }),
+      request.locatable && this.#point(provider, transaction, { card: request.card, account }),
     ]);
   }
 
-  point(provider: string, transaction: string, pointer: Pointer): Promise<void> {
+  /** Does the same for an event, which may be the first that is heard of its card. */
+  async rememberEvent(event: TransactionEvent, card: CardRecord | undefined, account: string): Promise<void> {
+    if (event.card === undefined) return;
+    const isFirst = (card?.account ?? card?.home) === undefined && account !== ownAccountOf(event.provider, event.card);
+    await Promise.all([
+      isFirst && this.#setHome(event.provider, event.card, account),
+      event.locatable && this.#point(event.provider, event.transaction, { card: event.card, account }),
+    ]);
+  }
+
+  #point(provider: string, transaction: string, pointer: Pointer): Promise<void> {
     const key = pointerKey(provider, transaction);
     const { holdLifeMs, holdLifeByMccMs, transactionRetentionMs } = this.loader.settings;
     const ttlMs = Math.max(holdLifeMs, ...new Set(holdLifeByMccMs.values())) + transactionRetentionMs;
@@ -138,7 +148,7 @@ export class Directory {
         if (record.home === home) return;
         // If the card was linked meanwhile, this request still went to `home`, and its events must find it there.
         const left = record.account === undefined ? record.home : home;
-        if (left !== undefined) noteMove(record, left, this.loader.clock());
+        if (left !== undefined) noteMove(record, left, this.loader.clocks.nowMs());
         draft.put(key, { ...record, home });
       },
     });

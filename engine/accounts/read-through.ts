@@ -1,7 +1,8 @@
+import { forgetBalance, noteLedgerHeard, pushBalance } from "../books/push-balance.ts";
 import type { SafeObserver } from "../observer.ts";
 import type { AccountRecord } from "../state/records.ts";
 import { assertUpdate } from "../validate.ts";
-import type { Accounts } from "./accounts.ts";
+import type { BooksLoader } from "./books-loader.ts";
 
 export const MAX_LEDGER_CALLS = 256;
 
@@ -19,10 +20,6 @@ export interface Ledger {
   onFailure: "fallback" | "decline" | "use_cached";
 }
 
-export class LedgerError extends Error {
-  override readonly name: string = "LedgerError";
-}
-
 export type Refresh = "found" | "unknown" | "failed";
 
 /** Refreshes balances from the ledger, with one call for an account however many requests wait for it. */
@@ -31,8 +28,7 @@ export class ReadThrough {
 
   constructor(
     readonly ledger: Ledger,
-    private readonly accounts: Accounts,
-    private readonly clock: () => number,
+    private readonly loader: BooksLoader,
     private readonly observer: SafeObserver,
   ) {}
 
@@ -50,15 +46,18 @@ export class ReadThrough {
   }
 
   async #call(account: string): Promise<Refresh> {
-    // Dated from the question, not the reply: a clearing in between may be counted twice, but never missed.
-    const askedMs = this.clock();
+    // An undated balance is taken as of the question. A clearing before the reply may be counted twice, but never missed.
+    const askedMs = this.loader.clocks.nowMs();
     try {
       const found = await this.ledger.balanceOf(account, AbortSignal.timeout(this.ledger.timeoutMs));
       if (found) {
-        const push = { about: "balance", account, ...found, asOfMs: found.asOfMs ?? askedMs } as const;
+        const push = { about: "balance", account, ...found } as const;
         assertUpdate(push);
-        if ((await this.accounts.push(push)) === "stale") await this.accounts.confirmBalance(account);
-      }
+        await this.loader.open(
+          account,
+          (books) => pushBalance(books, push, askedMs) === "stale" && noteLedgerHeard(books),
+        );
+      } else await this.loader.open(account, (books) => forgetBalance(books, askedMs));
       const result = found ? "found" : "unknown";
       this.observer.noticed({ type: "ledger_call", result });
       return result;

@@ -4,12 +4,14 @@ import type { Rule } from "../../rules/compile/compile-rule.ts";
 import { NEVER_MS, type Tally, usageOf } from "../../rules/facts/tally.ts";
 import type { Condition } from "../../rules/language/spec.ts";
 import type { Books } from "../books/books.ts";
-import { combinedUsage } from "../books/card-usage.ts";
 import { isAnswer } from "../books/entries.ts";
 import { positionOf } from "../books/position.ts";
+import { compareWithStated } from "../books/stated-totals.ts";
+import { combinedUsage } from "../books/usage/card-usage.ts";
 import type { Outcome, State } from "../model.ts";
+import { stateOf } from "../state/card-state.ts";
 import { partsOfMember } from "../state/keys.ts";
-import { type AccountRecord, availableMinorOf, type CardUsage, stateOf } from "../state/records.ts";
+import { type AccountRecord, availableMinorOf, type CardUsage } from "../state/records.ts";
 
 export const MAX_LISTED = 100;
 
@@ -76,6 +78,14 @@ export interface TransactionView {
   posted_minor: number;
   currency?: string;
   expires_at?: string;
+  /** The totals that its provider last stated. A difference is the provider's figure less what its events come to. */
+  provider_totals?: {
+    time: string;
+    posted_minor?: number;
+    pending_minor?: number;
+    posted_difference_minor?: number;
+    pending_difference_minor?: number;
+  };
   /** Its requests and events in time order, with those of the transactions that took over from it. */
   history: { type: string; id: string; time: string; amount_minor?: number; outcome?: Outcome; decision?: string }[];
 }
@@ -135,7 +145,7 @@ export function viewAccount(books: Books, page: AccountPage, outside: OutsideFac
 
 function viewHold(books: Books, provider: string, id: string): HoldView | undefined {
   const transaction = books.transaction(provider, id);
-  if (transaction?.expiresMs === undefined || transaction.fundedBy !== undefined) return undefined;
+  if (transaction?.expiresMs === undefined || positionOf(transaction).heldMinor === 0) return undefined;
   const { card, currency, merchant, mcc, entries, expiresMs } = transaction;
   return {
     provider,
@@ -203,6 +213,7 @@ export function viewTransaction(books: Books, provider: string, id: string): Tra
   const latest = links.at(-1);
   if (!latest) return undefined;
   const positions = links.map(positionOf);
+  const compared = compareWithStated(links);
   return {
     provider,
     id,
@@ -210,13 +221,20 @@ export function viewTransaction(books: Books, provider: string, id: string): Tra
     posted_minor: positions.flatMap(({ postings }) => postings).reduce((sum, { amountMinor }) => sum + amountMinor, 0),
     currency: latest.currency,
     expires_at: latest.expiresMs === undefined ? undefined : formatInstant(latest.expiresMs),
+    provider_totals: compared && {
+      time: formatInstant(compared.report.at),
+      posted_minor: compared.report.stated?.postedMinor,
+      pending_minor: compared.report.stated?.pendingMinor,
+      posted_difference_minor: compared.postedDifferenceMinor,
+      pending_difference_minor: compared.pendingDifferenceMinor,
+    },
     history: links
       .flatMap(({ entries }) => entries)
       .sort((a, b) => a.at - b.at)
       .map((entry) => ({
         type: entry.type === "answer" ? "request" : entry.type,
         id: entry.id,
-        time: formatInstant(entry.at),
+        time: formatInstant(isAnswer(entry) ? entry.at : (entry.reportedMs ?? entry.at)),
         amount_minor: entry.amount,
         ...(isAnswer(entry) && { outcome: entry.outcome, decision: entry.decision }),
       })),

@@ -1,17 +1,17 @@
 /** Applies a provider's report to a transaction, as pure logic over one account's books. */
+
 import { InputError } from "../../formats/input-error.ts";
-import { DAY_MS } from "../../formats/time.ts";
+import { purchaseOf } from "../../rules/facts/trackers.ts";
 import type { TransactionEvent, UpdateResult } from "../model.ts";
 import { type CardRecord, MAX_MERCHANT_LENGTH, type ReportEntry, type TransactionRecord } from "../state/records.ts";
 import { assertHasRoom, type Books } from "./books.ts";
-import { chargesFor, type Finding, keepingCount } from "./charges.ts";
-import { answerTo, isAnswer, isCreditTransaction, latestMsOf, standingEntries } from "./entries.ts";
+import { dateEvent } from "./date-event.ts";
+import { answerTo, isAnswer, isCreditTransaction, standingEntries } from "./entries.ts";
 import { noteAlias, takeOver } from "./links.ts";
 import { findMatchingHold } from "./match-hold.ts";
 import { subjectOf } from "./subject.ts";
-
-/** A time further ahead than this is a sender's mistake, and is not believed. */
-export const MAX_CLOCK_LEAD_MS = DAY_MS;
+import { chargesFor, type Finding, keepingCount } from "./usage/charges.ts";
+import { lockClaimsFor } from "./usage/locks.ts";
 
 /** @throws InputError when the event cannot be booked as it stands, such as one in another currency */
 export function applyEvent(books: Books, event: TransactionEvent, card: CardRecord | undefined): UpdateResult {
@@ -22,14 +22,19 @@ export function applyEvent(books: Books, event: TransactionEvent, card: CardReco
 
   const id = targetOf(books, event, chain);
   const known = books.transaction(provider, id);
-  if (known) assertHasRoom(known);
+  if (known) assertHasRoom(known, "events");
   const currency = currencyOf(books, event, known);
-  const entry = entryOf(books, event, known);
   const like = isWorthSeeking(books, event, known) ? findMatchingHold(books, event, id) : undefined;
   // A clearing ends the hold wherever in the chain that now is.
   const named =
     event.type === "clearing" && event.replaces !== undefined ? books.latest(provider, event.replaces) : event.replaces;
-  const predecessors = [named, event.like?.role === "predecessor" ? like : undefined];
+  const predecessors = [named, event.like?.role === "predecessor" ? like : undefined].filter(
+    (from) => from !== undefined,
+  );
+  const earlier = predecessors.map((from) => books.transaction(provider, from));
+  const entry = entryOf(event, dateEvent(books, event, known, earlier));
+  // The card's usage is also the sign that it has drawn on this account, which a later move must know.
+  if (event.card !== undefined && !books.usage(provider, event.card)) books.openUsage(provider, event.card);
 
   books.amend(provider, id, (transaction) => {
     transaction.entries = [...transaction.entries, entry];
@@ -37,7 +42,7 @@ export function applyEvent(books: Books, event: TransactionEvent, card: CardReco
     transaction.card ??= event.card;
     transaction.mcc ??= event.facts?.mcc;
     transaction.merchant ??= event.facts?.["merchant.name"]?.slice(0, MAX_MERCHANT_LENGTH);
-    for (const from of predecessors) if (from !== undefined) takeOver(books, provider, id, transaction, from);
+    for (const from of predecessors) takeOver(books, provider, id, transaction, from);
     chargeByEvent(books, transaction, event, entry, card);
   });
   if (like !== undefined && event.like?.role === "successor") {
@@ -47,7 +52,7 @@ export function applyEvent(books: Books, event: TransactionEvent, card: CardReco
   return "applied";
 }
 
-/** Money settles against whichever link of a chain holds it now, and a decline belongs with the answer it overrules. */
+/** A clearing goes to the transaction that has the hold now, and a decline to the one with the answer it overrules. */
 function targetOf(books: Books, event: TransactionEvent, chain: [string, ...string[]]): string {
   const { type, provider, amountMinor } = event;
   if (type === "clearing") return chain.at(-1) as string;
@@ -63,7 +68,7 @@ function currencyOf(
 ): string {
   const booked = account.balance?.currency;
   const currency = known?.currency ?? event.currency ?? booked ?? context.rules.spec.currency;
-  if (!event.amountMinor || event.type === "decline") return currency;
+  if (!(event.amountMinor || event.stated?.postedMinor) || event.type === "decline") return currency;
   if (event.currency !== undefined && event.currency !== currency) {
     throw new InputError(`it is in ${event.currency}, and its transaction is in ${currency}`);
   }
@@ -73,18 +78,17 @@ function currencyOf(
   return currency;
 }
 
-function entryOf(books: Books, event: TransactionEvent, known: TransactionRecord | undefined): ReportEntry {
-  const { timeMs } = event;
-  const isTimed = timeMs !== undefined && timeMs <= books.context.nowMs + MAX_CLOCK_LEAD_MS;
+function entryOf(event: TransactionEvent, dates: ReturnType<typeof dateEvent>): ReportEntry {
   return {
     type: event.type,
     id: event.id,
-    at: isTimed ? timeMs : Math.max(books.presentMs, latestMsOf(known?.entries ?? []) + 1),
+    ...dates,
     amount: event.amountMinor,
-    untimed: !isTimed || undefined,
     final: (event.type === "clearing" && event.final) || undefined,
     single: event.singleMessage || undefined,
     credit: event.credit || undefined,
+    correction: (event.type === "refund" && event.correction) || undefined,
+    stated: event.stated,
   };
 }
 
@@ -98,8 +102,8 @@ function isWorthSeeking(books: Books, event: TransactionEvent, known: Transactio
 }
 
 /**
- * Chooses the limits that count a transaction we never answered. The best-informed, then the earliest, event
- * decides, so that the order of arrival does not.
+ * Chooses the limits, locks and history that count a transaction we never answered. An event with an MCC decides
+ * before one without, and then the earliest, so the order of arrival does not matter.
  */
 function chargeByEvent(
   books: Books,
@@ -125,6 +129,11 @@ function chargeByEvent(
   const findings = rules
     .screen(subject)
     .applicable.map((rule): Finding => ({ rule, isMatch: false, reason: rule.spec.reason }));
-  transaction.charges = chargesFor(keepingCount(findings), subject, rules, atMs);
+  const counting = keepingCount(findings);
+  transaction.charges = chargesFor(counting, subject, rules, atMs);
+  transaction.locks = lockClaimsFor(counting, subject, card?.unlocks ?? 0);
+  // A card that has moved brings its history along with its first request here. An event must not start a new one.
+  const hasHistory = rules.trackers.length > 0 && (usage?.history !== undefined || !card?.formerly);
+  transaction.purchase = hasHistory ? purchaseOf(subject) : undefined;
   transaction.chargedBy = [rank, entry.at];
 }

@@ -1,3 +1,10 @@
+/**
+ * This room is an account's books: its transactions, holds, postings and the counts of its limits. It is pure. It
+ * works on a draft of the stored records, and does no I/O.
+ *
+ * A transaction is stored as the set of all that was said about it, and `position.ts` works out from that set what it
+ * holds, posts and counts. Events come in through `apply-event.ts`, and balances through `push-balance.ts`.
+ */
 import { InputError } from "../../formats/input-error.ts";
 import { DAY_MS } from "../../formats/time.ts";
 import type { RuleSet } from "../../rules/compile/rule-set.ts";
@@ -5,41 +12,39 @@ import { addToTally } from "../../rules/facts/tally.ts";
 import { holdLifeMs, type Settings } from "../settings.ts";
 import type { Draft } from "../state/draft.ts";
 import { type AccountKeys, dueKey, member, sortableTime } from "../state/keys.ts";
-import {
-  type AccountRecord,
-  type CardUsage,
-  CHARGE_LESS_REFUNDS,
-  CHARGE_PER_ACCOUNT,
-  CHARGE_REFUNDS_ONLY,
-  type Charge,
-  type TransactionRecord,
-} from "../state/records.ts";
-import { standingEntries } from "./entries.ts";
+import { type AccountRecord, type CardUsage, CHARGE_PER_ACCOUNT, type TransactionRecord } from "../state/records.ts";
+import { isAnswer, standingEntries } from "./entries.ts";
 import { type Position, positionOf } from "./position.ts";
 import type { Posting } from "./postings.ts";
+import { type Counts, countRefund, countSpend } from "./usage/limit-counts.ts";
+import { liftLocks, placeLocks } from "./usage/locks.ts";
+import { updateHistory } from "./usage/purchase-history.ts";
 
+/** A transaction takes this many requests, and as many events, so that neither can crowd out the other. */
 export const MAX_ENTRIES_PER_TRANSACTION = 256;
 const MAX_LINKS_FOLLOWED = 64;
 
 /** How far back a balance push can be dated and still have later postings added to it. */
 export const POSTINGS_KEPT_MS = 35 * DAY_MS;
 
-/** @throws InputError if the transaction can take no further request or event */
-export function assertHasRoom({ entries }: TransactionRecord): void {
-  if (entries.length < MAX_ENTRIES_PER_TRANSACTION) return;
-  throw new InputError(`its transaction already has ${MAX_ENTRIES_PER_TRANSACTION} requests and events`);
+/** @throws InputError if the transaction can take no more of them */
+export function assertHasRoom({ entries }: TransactionRecord, what: "requests" | "events"): void {
+  if (entries.filter((entry) => isAnswer(entry) === (what === "requests")).length < MAX_ENTRIES_PER_TRANSACTION) return;
+  throw new InputError(`its transaction already has ${MAX_ENTRIES_PER_TRANSACTION} ${what}`);
 }
 
 /** What the money logic needs besides stored state. */
 export interface Context {
   readonly rules: RuleSet;
-  readonly settings: Settings;
+  readonly settings: Required<Settings>;
   readonly nowMs: number;
+  /** No later than `nowMs`, and past by every clock. Old counts and postings are dropped by it. */
+  readonly passedMs: number;
 }
 
 /**
  * One account's books, on a draft. Every change to a transaction goes through {@link Books.amend}, which is the only
- * place where holds, the balance and limits move, so they cannot disagree with the transactions.
+ * place where holds, the balance, limits, locks and history move, so they cannot disagree with the transactions.
  */
 export class Books {
   readonly account: AccountRecord;
@@ -115,17 +120,27 @@ export class Books {
     return after;
   }
 
-  /** Adds to one bucket of a limit. */
-  count(provider: string, card: string | undefined, charge: Charge, amountMinor: number, count: number): void {
-    const [counter, bucketEndMs, flags] = charge;
-    const isAccount = (flags & CHARGE_PER_ACCOUNT) !== 0;
-    if ((amountMinor === 0 && count === 0) || (!isAccount && card === undefined)) return;
-    const owner = isAccount ? this.account : this.openUsage(provider, card as string);
-    owner.tallies ??= {};
-    const tally = addToTally(owner.tallies[counter], bucketEndMs, amountMinor, count, this.context.nowMs);
-    if (tally.length > 0) owner.tallies[counter] = tally;
-    else delete owner.tallies[counter];
-    if (isAccount) this.saveAccount();
+  /** The counts of the limits on a card and on this account. Without a card, only the account's can change. */
+  countsOf(provider: string, card: string | undefined): Counts {
+    const { nowMs, passedMs } = this.context;
+    return {
+      nowMs,
+      tallyOf: ([counter, , flags]) => {
+        const owner =
+          flags & CHARGE_PER_ACCOUNT ? this.account : card === undefined ? undefined : this.usage(provider, card);
+        return owner?.tallies?.[counter];
+      },
+      add: ([counter, bucketEndMs, flags], amountMinor, count) => {
+        const isAccount = (flags & CHARGE_PER_ACCOUNT) !== 0;
+        if ((amountMinor === 0 && count === 0) || (!isAccount && card === undefined)) return;
+        const owner = isAccount ? this.account : this.openUsage(provider, card as string);
+        owner.tallies ??= {};
+        const tally = addToTally(owner.tallies[counter], bucketEndMs, amountMinor, count, passedMs);
+        if (tally.length > 0) owner.tallies[counter] = tally;
+        else delete owner.tallies[counter];
+        if (isAccount) this.saveAccount();
+      },
+    };
   }
 
   /** Sets when the expiry sweep next looks at this account. */
@@ -146,17 +161,20 @@ export class Books {
 
     const { nowMs, settings } = this.context;
     const [was, is] = [positionOf(before), positionOf(after)];
-    // An approval that another account funds holds nothing here, but must still expire and give its limits back.
-    if (is.heldMinor === 0 && (after.fundedBy === undefined || is.openMinor === 0)) after.expiresMs = undefined;
+    // A credit, or a debit that another account funds, holds nothing here. It must still expire and give its limits back.
+    // A hold that was lowered to nothing stands for a purchase that has probably cleared, so limits go on counting it.
+    if (is.heldMinor === 0 && (is.openMinor === 0 || after.uplift?.[1] === 0)) after.expiresMs = undefined;
     else after.expiresMs ??= nowMs + holdLifeMs(settings, after.mcc);
 
     this.#hold(provider, id, before, after, was, is);
     if (was.postings.length + is.postings.length > 0) {
       for (const posting of was.postings) this.#post(provider, id, before, posting, -1);
       for (const posting of is.postings) this.#post(provider, id, after, posting, 1);
+      if (was.isUnreported) this.#listUnreported(provider, id, before, was, -1);
+      if (is.isUnreported) this.#listUnreported(provider, id, after, is, 1);
+      if (was.isUnreported && is.postings.length === 0) this.#restoreUnreported(was);
     }
-    this.#charge(provider, before, was, -1);
-    this.#charge(provider, after, is, 1);
+    this.#updateUsage(provider, id, [before, was], [after, is]);
     // An open hold's record has no expiry: the sweep must find it, however late that runs.
     this.draft.put(key, after, after.expiresMs === undefined ? settings.transactionRetentionMs : undefined);
     return after;
@@ -191,29 +209,67 @@ export class Books {
     const line = member(atMs, String(amountMinor), currency, provider, id, entry);
     if (sign > 0) {
       this.draft.add(this.keys.postings, line, POSTINGS_KEPT_MS + DAY_MS);
-      this.draft.trim(this.keys.postings, sortableTime(this.context.nowMs - POSTINGS_KEPT_MS));
+      this.draft.trim(this.keys.postings, sortableTime(this.context.passedMs - POSTINGS_KEPT_MS));
     } else this.draft.remove(this.keys.postings, line);
     if (balance?.currency !== currency) return;
     balance.postedMinor += sign * amountMinor;
     this.saveAccount();
   }
 
-  #charge(provider: string, { card, charges }: TransactionRecord, position: Position, sign: 1 | -1): void {
-    if (!charges || (!position.counts && position.refundedMinor === 0)) return;
-    for (const charge of charges) {
-      const [counter, , flags, fromMinor = 0] = charge;
-      const isSpend = (flags & CHARGE_REFUNDS_ONLY) === 0;
-      const untilMinor = raiseAfter(charges, counter, fromMinor) ?? position.usedMinor;
-      const spentMinor = isSpend ? Math.max(0, Math.min(position.usedMinor, untilMinor) - fromMinor) : 0;
-      const refundedMinor = fromMinor === 0 && flags & CHARGE_LESS_REFUNDS ? position.refundedMinor : 0;
-      const count = isSpend && fromMinor === 0 && position.counts ? sign : 0;
-      this.count(provider, card, charge, sign * (spentMinor - refundedMinor), count);
+  /** An undated balance may not include these debits yet, so `push-balance.ts` takes them off it. */
+  #listUnreported(
+    provider: string,
+    id: string,
+    transaction: TransactionRecord,
+    { postings }: Position,
+    sign: 1 | -1,
+  ): void {
+    const { draft, keys, context } = this;
+    const { currency = "", kind = "authorization" } = transaction;
+    const lifeMs = context.settings.unreportedDebitLifeMs;
+    for (const { atMs, amountMinor, entry } of postings) {
+      const line = member(atMs, String(amountMinor), currency, kind, provider, id, entry);
+      if (sign > 0) draft.add(keys.unreported, line, lifeMs);
+      else draft.remove(keys.unreported, line);
     }
+    if (sign > 0) draft.trim(keys.unreported, sortableTime(context.passedMs - lifeMs));
   }
-}
 
-/** Where the next raise that this limit counts begins. */
-function raiseAfter(charges: readonly Charge[], counter: string, fromMinor: number): number | undefined {
-  for (const charge of charges) if (charge[0] === counter && (charge[3] ?? 0) > fromMinor) return charge[3];
-  return undefined;
+  /** The debit never happened, so whatever was taken off an undated balance for it goes back. */
+  #restoreUnreported({ postings }: Position): void {
+    const { balance } = this.account;
+    if (!balance?.unreportedMinor) return;
+    const takenMinor = postings.reduce(
+      (sum, { atMs, amountMinor }) => sum - (atMs <= balance.asOfMs ? amountMinor : 0),
+      0,
+    );
+    const restoredMinor = Math.min(takenMinor, balance.unreportedMinor);
+    balance.postedMinor += restoredMinor;
+    balance.unreportedMinor -= restoredMinor;
+    this.saveAccount();
+  }
+
+  #updateUsage(
+    provider: string,
+    id: string,
+    from: [TransactionRecord, Position],
+    to: [TransactionRecord, Position],
+  ): void {
+    const [[before, was], [after, is]] = [from, to];
+    const { card } = after;
+    const counts = this.countsOf(provider, card);
+    // A bucket never goes below zero, so the new amount goes in before the old one comes out.
+    if (is.counts && after.charges) countSpend(counts, after.charges, is, 1);
+    if (was.counts && before.charges) countSpend(counts, before.charges, was, -1);
+    const gaveBack = countRefund(counts, from, to);
+    if (gaveBack || after.gaveBack) after.gaveBack = gaveBack;
+    if (card === undefined) return;
+
+    const [lifted, placed] = [was.usedMinor > 0 ? before.locks : undefined, is.usedMinor > 0 ? after.locks : undefined];
+    if (lifted && !placed) liftLocks(this.openUsage(provider, card), id, lifted);
+    const added = placed?.filter(([counter]) => !lifted?.some(([name]) => name === counter));
+    if (added?.length) placeLocks(this.openUsage(provider, card), id, added);
+    if (before.purchase || after.purchase)
+      updateHistory(() => this.openUsage(provider, card), this.context.rules.trackers, from, to);
+  }
 }

@@ -1,10 +1,8 @@
 /** Which of a transaction's entries took effect, and in what order they happened. */
-import { MINUTE_MS } from "../../formats/time.ts";
+
 import { isApproval } from "../model.ts";
 import type { AnswerEntry, Entry } from "../state/records.ts";
-
-/** How far apart our clock and a provider's are allowed to be. */
-export const CLOCK_SKEW_MS = MINUTE_MS;
+import { CLOCK_SKEW_MS } from "../time.ts";
 
 export function isAnswer(entry: Entry): entry is AnswerEntry {
   return entry.type === "answer";
@@ -12,6 +10,11 @@ export function isAnswer(entry: Entry): entry is AnswerEntry {
 
 export function latestMsOf(entries: readonly Entry[]): number {
   return entries.reduce((latestMs, { at }) => Math.max(latestMs, at), 0);
+}
+
+/** The time by which an entry's posting is, or is not, taken to be in a pushed balance. */
+export function postedMsOf({ at, postedMs = at }: Entry): number {
+  return postedMs;
 }
 
 /** The request we answered settles the direction. Without one, any event that says credit does. */

@@ -1,12 +1,12 @@
-/** Joins the records that a provider's several ids for one purchase would otherwise keep apart. */
+/** Some providers use several ids for one purchase. This joins the records that they are stored under. */
 
 import type { TransactionRecord } from "../state/records.ts";
 import { type Books, MAX_ENTRIES_PER_TRANSACTION } from "./books.ts";
 import { isAnswer } from "./entries.ts";
 
-/** The successor goes on counting in the buckets that the authorization chose, with its uplift and its funding. */
+/** Moves a hold to a later transaction, which goes on with the same limits, locks, uplift and funding. */
 export function takeOver(books: Books, provider: string, id: string, successor: TransactionRecord, from: string): void {
-  // A link that another has taken over from is settled. Following it could turn a late event on its own successor.
+  // If another transaction has taken it over already, leave it. A late event could otherwise take over its own successor.
   const [earlierId, later] = books.chain(provider, from);
   if (later !== undefined || earlierId === id || successor.replaces?.includes(earlierId)) return;
   if (books.chain(provider, id).includes(earlierId)) return;
@@ -19,6 +19,8 @@ export function takeOver(books: Books, provider: string, id: string, successor: 
   if (!earlier?.charges || earlier.chargedBy || (successor.charges && !successor.chargedBy)) return;
   successor.charges = earlier.charges;
   successor.chargedBy = undefined;
+  successor.locks = earlier.locks;
+  successor.purchase = earlier.purchase;
   successor.uplift = earlier.uplift;
   successor.fundedBy = earlier.fundedBy;
 }

@@ -2,6 +2,7 @@ import type { TransactionEvent } from "../model.ts";
 import { holdLifeMs } from "../settings.ts";
 import { partsOfMember, sortableTime } from "../state/keys.ts";
 import type { Books } from "./books.ts";
+import { isCreditTransaction } from "./entries.ts";
 import { positionOf } from "./position.ts";
 
 /** How many of an account's latest holds are searched. */
@@ -27,6 +28,7 @@ export function findMatchingHold(books: Books, event: TransactionEvent, self: st
   const candidates = ids.flatMap((id) => {
     const other = books.transaction(provider, id);
     if (!other || other.replaces || (event.card !== undefined && other.card !== event.card)) return [];
+    if (isCreditTransaction(other.entries) !== (event.credit === true || event.type === "refund")) return [];
     if (mcc !== undefined && other.mcc !== undefined && other.mcc !== mcc) return [];
     if (!like.amountsMinor.includes(positionOf(other).openMinor)) return [];
     const [opening] = other.entries;

@@ -6,35 +6,42 @@
 import { movesMoney } from "../model.ts";
 import type { Entry, TransactionRecord } from "../state/records.ts";
 import { authorizedMinorOf, isAnswer, isCreditTransaction, standingEntries } from "./entries.ts";
-import { clearingsOf, type Posting, refundsOf, singleMessagePostingsOf, sumOf } from "./postings.ts";
+import { adjustmentsOf, clearingsOf, type Posting, refundsOf, singleMessagePostingsOf, sumOf } from "./postings.ts";
 
 export interface Position {
   /** Authorized, and not yet cleared or released. */
   openMinor: number;
   /** What that keeps from the account: more with a rule's uplift, and nothing for a credit. */
   heldMinor: number;
-  /** Open and cleared together. This is what limits count. */
+  /** Open and cleared together, less corrections. */
   usedMinor: number;
+  /** What limits count: the same, or more while a rule's required hold stands. */
+  countedMinor: number;
   refundedMinor: number;
   /** Whether it counts as one towards a limit on the number of approvals. */
   counts: boolean;
   postings: readonly Posting[];
+  /** Its postings rest on our answers alone, and the provider has reported nothing of it yet. */
+  isUnreported: boolean;
 }
 
 export const NO_POSITION: Position = {
   openMinor: 0,
   heldMinor: 0,
   usedMinor: 0,
+  countedMinor: 0,
   refundedMinor: 0,
   counts: false,
   postings: [],
+  isUnreported: false,
 };
 
 export function positionOf(transaction: TransactionRecord): Position {
   const entries = standingEntries(transaction.entries);
   if (entries.length === 0) return NO_POSITION;
   if (!movesMoney(transaction.kind ?? "authorization")) {
-    return { ...NO_POSITION, usedMinor: authorizedMinorOf(entries), counts: entries.some(isAnswer) };
+    const usedMinor = authorizedMinorOf(entries);
+    return { ...NO_POSITION, usedMinor, countedMinor: usedMinor, counts: entries.some(isAnswer) };
   }
 
   const isCredit = isCreditTransaction(transaction.entries);
@@ -45,16 +52,27 @@ export function positionOf(transaction: TransactionRecord): Position {
   const openMinor = isSingle || isReplaced ? 0 : openMinorOf(entries, settled);
   const refunds = refundsOf(entries, isCredit, settledMinor);
   const { uplift, fundedBy } = transaction;
-  const holdMinor = uplift?.[0] === openMinor && settled.length === 0 ? uplift[1] : openMinor;
+  const isUplifted = uplift?.[0] === openMinor && settled.length === 0;
   const signed = settled.map((posting) => (isCredit ? posting : { ...posting, amountMinor: 0 - posting.amountMinor }));
+  const reported = signed.concat(refunds);
+  const adjustments = adjustmentsOf(entries, reported);
+  const correctedMinor = sumOf(refunds.filter((refund) => isCorrection(refund, entries)));
+  const netMinor = Math.max(0, settledMinor - correctedMinor + (isCredit ? 1 : -1) * sumOf(adjustments));
+  const usedMinor = openMinor + netMinor;
   return {
     openMinor,
-    heldMinor: isCredit || fundedBy !== undefined ? 0 : holdMinor,
-    usedMinor: openMinor + settledMinor,
-    refundedMinor: Math.max(0, sumOf(refunds) + (isCredit ? settledMinor : 0)),
-    counts: openMinor + settledMinor > 0,
-    postings: fundedBy === undefined ? signed.concat(refunds) : [],
+    heldMinor: isCredit || fundedBy !== undefined ? 0 : isUplifted ? uplift[1] : openMinor,
+    usedMinor,
+    countedMinor: Math.max(usedMinor, (isUplifted && uplift[2]) || 0),
+    refundedMinor: Math.max(0, sumOf(refunds) - correctedMinor + (isCredit ? netMinor : 0)),
+    counts: usedMinor > 0,
+    postings: fundedBy === undefined ? reported.concat(adjustments) : [],
+    isUnreported: isSingle && !isCredit && entries.every(isAnswer),
   };
+}
+
+function isCorrection(refund: Posting, entries: readonly Entry[]): boolean {
+  return entries.some((entry) => !isAnswer(entry) && entry.correction && entry.id === refund.entry);
 }
 
 function openMinorOf(entries: readonly Entry[], settled: readonly Posting[]): number {

@@ -1,13 +1,15 @@
 /** The money that a transaction's standing entries have moved. */
 
 import type { Entry } from "../state/records.ts";
-import { authorizedMinorOf } from "./entries.ts";
+import { authorizedMinorOf, isAnswer, postedMsOf } from "./entries.ts";
 
 /** A change to the posted balance. Negative is a debit. */
 export interface Posting {
   entry: string;
   atMs: number;
   amountMinor: number;
+  /** No event accounts for it. It makes up a total that the provider stated. */
+  isAdjustment?: true;
 }
 
 const isClearingOf = (isCredit: boolean, { type }: Entry): boolean =>
@@ -95,8 +97,28 @@ function withImpliedAmount(entries: readonly Entry[], wholeMinor: number): Posti
   return entries.map((entry) => postingOf(entry, entry.amount ?? (entry === open ? restMinor : 0)));
 }
 
-function postingOf({ id, at }: Entry, amountMinor: number): Posting {
-  return { entry: id, atMs: at, amountMinor };
+/**
+ * What must be posted besides `postings` for the transaction to come to each total that its provider has stated as
+ * binding. A total speaks for the authorization, and for all that is dated no later than itself.
+ */
+export function adjustmentsOf(entries: readonly Entry[], postings: readonly Posting[]): Posting[] {
+  const adjustments: Posting[] = [];
+  const reportedMs = (entry: Entry): number =>
+    isAnswer(entry) ? (entry.raise ? entry.at : 0) : (entry.reportedMs ?? entry.at);
+  for (const total of entries) {
+    const stated = isAnswer(total) || total.untimed ? undefined : total.stated;
+    if (!stated?.isBinding || stated.postedMinor === undefined) continue;
+    const covered = new Set(entries.filter((entry) => reportedMs(entry) <= reportedMs(total)).map(({ id }) => id));
+    const bookedMinor = sumOf(postings.filter(({ entry }) => covered.has(entry))) + sumOf(adjustments);
+    const differenceMinor = stated.postedMinor - bookedMinor;
+    if (differenceMinor !== 0)
+      adjustments.push({ ...postingOf(total, differenceMinor), entry: `${total.id}#total`, isAdjustment: true });
+  }
+  return adjustments;
+}
+
+function postingOf(entry: Entry, amountMinor: number): Posting {
+  return { entry: entry.id, atMs: postedMsOf(entry), amountMinor };
 }
 
 export function sumOf(postings: readonly Posting[]): number {

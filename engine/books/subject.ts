@@ -1,7 +1,7 @@
 import type { Subject } from "../../rules/facts/subject.ts";
 import type { CardUsage } from "../state/records.ts";
 import type { Books } from "./books.ts";
-import type { Card } from "./card-usage.ts";
+import type { Card } from "./usage/card-usage.ts";
 
 const NO_TAGS: readonly string[] = [];
 const NO_HISTORY = Object.freeze({});

@@ -1,72 +1,79 @@
 /** Gathers what is stored about a request's card, account and transaction into the form that rules and verdicts use. */
 import { InputError } from "../../formats/input-error.ts";
 import { assertHasRoom, type Books } from "../books/books.ts";
-import { type Card, combinedUsage } from "../books/card-usage.ts";
-import { CLOCK_SKEW_MS, isAnswer, isCreditTransaction, latestMsOf } from "../books/entries.ts";
+import { isAnswer, isCreditTransaction, latestMsOf } from "../books/entries.ts";
 import { NO_POSITION, positionOf } from "../books/position.ts";
 import { subjectOf } from "../books/subject.ts";
-import { type Contact, type DecisionRequest, movesMoney } from "../model.ts";
+import { type Card, combinedUsage } from "../books/usage/card-usage.ts";
+import { type Contact, type DecisionRequest, type Fallback, movesMoney, type State } from "../model.ts";
 import type { Settings } from "../settings.ts";
+import { cardStateOf, stateOf } from "../state/card-state.ts";
 import {
   type AccountRecord,
   type AnswerEntry,
   availableMinorOf,
-  cardStateOf,
-  stateOf,
+  type CardUsage,
   type TransactionRecord,
 } from "../state/records.ts";
-import type { DecisionFacts, Funds } from "./verdict.ts";
+import { CLOCK_SKEW_MS } from "../time.ts";
+import type { Cover, DecisionFacts, Funds } from "./facts.ts";
+import { contentOf } from "./redelivery.ts";
 
-export function fundsOf(request: DecisionRequest, account: AccountRecord, settings: Settings): Funds {
-  const { fundsSource, unknownAccount } = settings;
-  if (fundsSource === "none") return Number.POSITIVE_INFINITY;
-  if (fundsSource === "ledger" && account.balance && account.balance.currency !== request.currency) {
-    return "currency_mismatch";
-  }
-  const availableMinor = fundsSource === "ledger" ? availableMinorOf(account) : request.providerAvailableMinor;
-  return availableMinor ?? (unknownAccount === "approve" ? Number.POSITIVE_INFINITY : "unknown_account");
+/** What the caller knows besides the books. */
+export interface Circumstances {
+  /** The account's state, where this instance knows of a block that the store has lost or not yet taken. */
+  accountState?: State;
+  /** The ledger cannot say what the funds are, so this fallback stands in for them. */
+  ledgerFallback?: Fallback;
 }
 
-export function contactOf(request: DecisionRequest, card: Card | undefined): Contact | undefined {
-  return request.contact && { ...request.contact.defaults, ...card?.contact };
-}
-
-/** A situation, and how the request would be written into its transaction. */
+/** The facts, and how the request would be written into its transaction. */
 export interface GatheredFacts extends DecisionFacts {
   card?: Card;
-  known?: TransactionRecord;
   /** The transaction whose hold an approval takes over. */
   predecessor?: { id: string; record?: TransactionRecord };
   /** The entry that an approval in full would add. */
   entry: AnswerEntry;
+  /** The provider reported on the transaction before this, its first request, reached us. */
+  isAfterReports: boolean;
 }
 
+const HOLD: Cover = { by: "hold" };
+
+/** @throws InputError when the request contradicts its own transaction */
 export function gatherFacts(
   books: Books,
   request: DecisionRequest,
   card: Card | undefined,
   decision: string,
+  { accountState = stateOf(books.account), ledgerFallback }: Circumstances = {},
 ): GatheredFacts {
   const { provider } = request;
+  const { account, context } = books;
   const chain = books.chain(provider, request.transaction ?? request.id);
-  const isRaise = chain.some((link) => isRaisedBy(request, books.transaction(provider, link)));
+  const links = chain.flatMap((link) => books.transaction(provider, link) ?? []);
+  const isRaise = links.some((link) => isRaisedBy(request, link));
   const id = isRaise ? (chain.at(-1) as string) : chain[0];
   const known = books.transaction(provider, id);
   if (known) assertFits(request, known);
   const entry = approvalEntry(books, request, isRaise ? known : undefined, decision);
-  const earlier = request.replaces === undefined ? undefined : books.latest(provider, request.replaces);
-  const predecessor =
-    earlier === undefined || earlier === id ? undefined : { id: earlier, record: books.transaction(provider, earlier) };
+  if (ledgerFallback) entry.ledgerDown = true;
+  const predecessor = predecessorOf(books, request, id);
 
-  const own = known ? positionOf(known) : NO_POSITION;
+  const own = isRaise && known ? positionOf(known) : NO_POSITION;
   const taken = predecessor?.record ? positionOf(predecessor.record) : NO_POSITION;
   if (predecessor && entry.increase) entry.amount += taken.openMinor;
-  const totalMinor = known ? positionOf({ ...known, entries: [...known.entries, entry] }).usedMinor : entry.amount;
+  const totalMinor =
+    isRaise && known ? positionOf({ ...known, entries: [...known.entries, entry] }).usedMinor : entry.amount;
   const usedMinor = own.usedMinor + taken.openMinor;
-  const heldMinor = own.heldMinor + taken.heldMinor;
   const extraMinor = Math.max(0, totalMinor - usedMinor);
-  const usage = combinedUsage(books.usage(provider, request.card), card?.elsewhere);
   const charges = usedMinor === 0 ? undefined : isRaise ? known?.charges : predecessor?.record?.charges;
+  // A first request is judged on its whole amount, whatever was reported before it. What those reports have already
+  // taken from the funds and the limits is set aside, so that it is not counted twice.
+  const reported = isRaise || links.length === 0 ? undefined : reportedIn(links, request);
+  const upliftMinor = own.countedMinor - own.usedMinor + taken.countedMinor - taken.usedMinor;
+  const usage = combinedUsage(books.usage(provider, request.card), card?.elsewhere);
+  const heldMinor = own.heldMinor + taken.heldMinor;
   return {
     request,
     spend: {
@@ -74,30 +81,82 @@ export function gatherFacts(
       transaction: id,
       extraMinor,
       earlier: charges && { usedMinor, charges },
-      isOwn: (other) => [id, predecessor?.id].includes(books.latest(provider, other)),
+      setAside: reported ?? (charges && upliftMinor > 0 ? { charges, amountMinor: upliftMinor, count: 0 } : undefined),
+      isOwn: (other) => [chain.at(-1), predecessor?.id].includes(books.latest(provider, other)),
       isAnother: usedMinor === 0 && (extraMinor > 0 || !movesMoney(request.kind)),
-      account: books.account,
+      account,
       usage,
       unlocks: card?.unlocks ?? 0,
     },
-    scoring: books.context.rules.spec.scoring,
+    scoring: context.rules.spec.scoring,
     cardState: cardStateOf(card, usage),
-    accountState: stateOf(books.account),
-    funds: fundsOf(request, books.account, books.context.settings),
+    accountState,
+    isStale: isStale(request, context.passedMs, context.settings) && !predecessor?.record && !links.some(isUnderWay),
+    funds: fundsOf(request, account, context.settings, ledgerFallback !== undefined),
+    cover: ledgerFallback
+      ? { by: "allowance", fallback: ledgerFallback, usedMinor: allowanceUsedMinor(account, usage) }
+      : HOLD,
     heldMinor,
     // Negative when the open amount is not held here, because another account was to fund it.
-    slackMinor: heldMinor - own.openMinor - taken.openMinor,
+    slackMinor: heldMinor - own.openMinor - taken.openMinor + (reported?.amountMinor ?? 0),
     contact: contactOf(request, card),
     card,
-    known,
     predecessor,
     entry,
+    isAfterReports: reported !== undefined,
   };
 }
 
-/** A request that reaches us after the provider's own report of it is the first authorization still, only late. */
-function isRaisedBy({ timeMs = 0 }: DecisionRequest, known: TransactionRecord | undefined): boolean {
-  return known?.entries.some(({ type, at }) => type === "answer" || (type === "advice" && at < timeMs)) ?? false;
+export function contactOf(request: DecisionRequest, card: Card | undefined): Contact | undefined {
+  return request.contact && { ...request.contact.defaults, ...card?.contact };
+}
+
+/** Whether its provider stopped waiting long ago. Approving it would hold money for nothing, or for a replayed message. */
+export function isStale({ timeMs }: DecisionRequest, nowMs: number, settings: Required<Settings>): boolean {
+  return timeMs !== undefined && timeMs < nowMs - settings.maxRequestAgeMs;
+}
+
+function isUnderWay({ entries, replacedBy }: TransactionRecord): boolean {
+  return replacedBy !== undefined || entries.some((entry) => !isAnswer(entry) || entry.reason !== "invalid_request");
+}
+
+export function allowanceUsedMinor({ ledgerOutage }: AccountRecord, usage: CardUsage | undefined): number {
+  return usage?.allowance && usage.allowance[0] === ledgerOutage ? usage.allowance[1] : 0;
+}
+
+function fundsOf(request: DecisionRequest, account: AccountRecord, settings: Settings, isLedgerDown: boolean): Funds {
+  const { fundsSource, unknownAccount } = settings;
+  if (fundsSource === "none") return Number.POSITIVE_INFINITY;
+  if (fundsSource === "ledger" && account.balance && account.balance.currency !== request.currency) {
+    return "currency_mismatch";
+  }
+  if (isLedgerDown) return Number.POSITIVE_INFINITY;
+  const availableMinor = fundsSource === "ledger" ? availableMinorOf(account) : request.providerAvailableMinor;
+  return availableMinor ?? (unknownAccount === "approve" ? Number.POSITIVE_INFINITY : "unknown_account");
+}
+
+const goesTheSameWay = ({ entries }: TransactionRecord, { direction }: DecisionRequest): boolean =>
+  isCreditTransaction(entries) === (direction === "credit");
+
+function reportedIn(links: readonly TransactionRecord[], request: DecisionRequest): DecisionFacts["spend"]["setAside"] {
+  const alike = links.filter((link) => goesTheSameWay(link, request) && link.currency === request.currency);
+  const amountMinor = alike.reduce((sum, link) => sum + positionOf(link).usedMinor, 0);
+  return { charges: alike.flatMap((link) => link.charges ?? []), amountMinor, count: amountMinor > 0 ? 1 : 0 };
+}
+
+/** A hold on another card, in another currency or going the other way pays for nothing of this request. */
+function predecessorOf(books: Books, request: DecisionRequest, own: string): GatheredFacts["predecessor"] {
+  if (request.replaces === undefined) return undefined;
+  const id = books.latest(request.provider, request.replaces);
+  const record = books.transaction(request.provider, id);
+  const { card = request.card, currency = request.currency } = record ?? {};
+  const isAlike = !record?.entries.length || goesTheSameWay(record, request);
+  return id !== own && isAlike && card === request.card && currency === request.currency ? { id, record } : undefined;
+}
+
+/** A request that reaches us after the provider's own report of it is still the first authorization, only late. */
+function isRaisedBy({ timeMs = 0 }: DecisionRequest, { entries }: TransactionRecord): boolean {
+  return entries.some(({ type, at }) => type === "answer" || type === "lapse" || (type === "advice" && at < timeMs));
 }
 
 function approvalEntry(
@@ -107,17 +166,24 @@ function approvalEntry(
   decision: string,
 ): AnswerEntry {
   // A raise is judged against all that is known, so it must sort after all of it, whatever the clocks say.
-  const latestMs = raised ? latestMsOf(raised.entries) : 0;
+  // The first answer is dated by our clock and not the provider's, and always sorts first anyway.
+  const latestMs = raised ? latestMsOf(raised.entries.filter((entry) => !isAnswer(entry) || entry.raise)) : 0;
   const ownMs = Math.min((raised && request.timeMs) ?? Number.POSITIVE_INFINITY, books.context.nowMs);
   const single = request.singleMessage || request.kind.startsWith("ach_");
+  const { presentMs } = books;
+  const at = Math.max(single ? presentMs : ownMs, latestMs + 1);
+  const isSentTimeNeeded = raised || request.idMayRecur || Math.abs((request.timeMs ?? ownMs) - ownMs) > CLOCK_SKEW_MS;
   return {
     type: "answer",
     id: request.id,
-    at: Math.max(single ? books.presentMs : ownMs, latestMs + 1),
+    at,
+    // No balance that we had before we answered can include what comes of the answer.
+    postedMs: at === presentMs || (raised && !single) ? undefined : presentMs,
     amount: request.amountMinor,
     increase: request.amountIs === "increase" || undefined,
     raise: raised && true,
-    sentMs: raised || Math.abs((request.timeMs ?? ownMs) - ownMs) > CLOCK_SKEW_MS ? request.timeMs : undefined,
+    sentMs: isSentTimeNeeded ? request.timeMs : undefined,
+    content: contentOf(request),
     single: single || undefined,
     credit: request.direction === "credit" || undefined,
     decision,
@@ -126,17 +192,18 @@ function approvalEntry(
 }
 
 function assertFits(request: DecisionRequest, known: TransactionRecord): void {
-  assertHasRoom(known);
+  assertHasRoom(known, "requests");
   if (known.currency !== undefined && known.currency !== request.currency) {
     throw new InputError(`it is in ${request.currency}, and its transaction is in ${known.currency}`);
   }
-  if (!known.entries.some(isAnswer)) return;
-  const direction = isCreditTransaction(known.entries) ? "credit" : "debit";
-  if (
-    known.card !== request.card ||
-    (known.kind ?? "authorization") !== request.kind ||
-    direction !== request.direction
-  ) {
+  if (known.entries.length === 0) return;
+  const isAnswered = known.entries.some(isAnswer);
+  // Events do not say of what kind a transaction is, only that it moves money.
+  const isSameKind = isAnswered
+    ? (known.kind ?? "authorization") === request.kind
+    : movesMoney(request.kind) || !positionOf(known).counts;
+  const isSameWay = goesTheSameWay(known, request) || !(isAnswered || positionOf(known).counts);
+  if ((known.card ?? request.card) !== request.card || !isSameKind || !isSameWay) {
     throw new InputError("its transaction began with another card, kind or direction");
   }
 }

@@ -1,10 +1,11 @@
 /** Judges one request by the live rules, says what the shadow rules would have done, and writes the explanation. */
 import { formatInstant } from "../../formats/time.ts";
 import { missingFacts, type Rule } from "../../rules/compile/compile-rule.ts";
-import type { RuleSet } from "../../rules/compile/rule-set.ts";
-import { type Finding, isLive, keepingCount } from "../books/charges.ts";
-import type { Decision } from "../model.ts";
-import { conclude, type DecisionFacts, type Verdict } from "./verdict.ts";
+import type { RuleSet, Screening } from "../../rules/compile/rule-set.ts";
+import { type Finding, isLive, keepingCount } from "../books/usage/charges.ts";
+import type { Decision, FallbackCause } from "../model.ts";
+import type { DecisionFacts } from "./facts.ts";
+import { conclude, type Verdict } from "./verdict.ts";
 import { describeMatch, weigh } from "./weigh-rules.ts";
 
 export const MAX_RECORDED_MATCHES = 50;
@@ -20,14 +21,24 @@ export interface Judgement {
   shadow?: Decision["shadow"];
 }
 
+const UNJUDGED: Screening = { applicable: [], unknown: [], incomparable: [] };
+
 export function judge(rules: RuleSet, gathered: DecisionFacts): Judgement {
-  const { applicable, unknown } = rules.screen(gathered.spend.subject);
+  const { applicable, unknown, incomparable } = gathered.isStale ? UNJUDGED : rules.screen(gathered.spend.subject);
   const all = applicable.map((rule) => weigh(rule, gathered.spend));
+  const isRefusedAlready = all.some(
+    (one) =>
+      isLive(one) && one.isMatch && one.reason === "currency_mismatch" && one.rule.spec.then.outcome === "decline",
+  );
+  for (const rule of isRefusedAlready ? [] : incomparable)
+    all.push({ rule, isMatch: true, reason: "currency_mismatch", isIncomparable: true });
   const verdict = conclude(all.filter(isLive), gathered);
   const findings = keepingCount(all);
   const trialExemptions = all.filter((finding) => !isLive(finding) && finding.rule.spec.then.exempt);
   const matches = findings.filter(({ isMatch }) => isMatch).concat(trialExemptions);
-  return { verdict, findings, matches, unknown, shadow: trial(all, verdict, rules, gathered) };
+  const shadow = gathered.cover.by === "hold" ? trial(all, verdict, rules, gathered) : undefined;
+  const counting = incomparable.length === 0 ? findings : findings.filter(({ isIncomparable }) => !isIncomparable);
+  return { verdict, findings: counting, matches, unknown, shadow };
 }
 
 /** A shadow rule is tried in the place of the live rule with its id, so a looser draft shows as a change too. */
@@ -54,7 +65,13 @@ function weightOf(finding: Finding): number {
   return (isLive(finding) ? 0 : 2) + (finding.rule.spec.then.outcome ? 0 : 1);
 }
 
-export function explain(id: string, judgement: Judgement, gathered: DecisionFacts, rules: RuleSet): Decision {
+export function explain(
+  id: string,
+  judgement: Judgement,
+  gathered: DecisionFacts,
+  rules: RuleSet,
+  cause?: FallbackCause,
+): Decision {
   const { verdict, matches, unknown } = judgement;
   const { request, spend, funds } = gathered;
   const { subject } = spend;
@@ -70,7 +87,8 @@ export function explain(id: string, judgement: Judgement, gathered: DecisionFact
       .toSorted((a, b) => weightOf(a) - weightOf(b) || a.rule.age - b.rule.age)
       .slice(0, MAX_RECORDED_MATCHES)
       .map((match) => describeMatch(match, subject)),
-    fallback: false,
+    fallback: cause !== undefined,
+    fallback_cause: cause,
     provider: request.provider,
     kind: request.kind,
     request_id: request.id,

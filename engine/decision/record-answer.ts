@@ -1,47 +1,61 @@
 /** Writes an answer into the books: its transaction, and what the card's rules remember of it. */
-import { merchantOf } from "../../rules/facts/history.ts";
+import { purchaseOf } from "../../rules/facts/trackers.ts";
 import type { Books } from "../books/books.ts";
-import { chargeFor, chargesFor, type Finding } from "../books/charges.ts";
 import { noteAlias } from "../books/links.ts";
-import { type Decision, type DecisionRequest, isApproval } from "../model.ts";
-import { type AnswerEntry, type Charge, MAX_MERCHANT_LENGTH } from "../state/records.ts";
-import type { GatheredFacts } from "./gather-facts.ts";
+import { positionOf } from "../books/position.ts";
+import { chargeFor, chargesFor } from "../books/usage/charges.ts";
+import { lockClaimsFor } from "../books/usage/locks.ts";
+import { type Decision, isApproval, movesMoney } from "../model.ts";
+import { type AnswerEntry, type Charge, MAX_MERCHANT_LENGTH, type TransactionRecord } from "../state/records.ts";
+import { allowanceUsedMinor, type GatheredFacts } from "./gather-facts.ts";
 import type { Judgement } from "./judge.ts";
 
 export function recordAnswer(
   books: Books,
   gathered: GatheredFacts,
-  findings: readonly Finding[],
+  { findings, verdict }: Judgement,
   decision: Decision,
-): void {
+): TransactionRecord {
   const { request, spend, predecessor } = gathered;
   const { subject } = spend;
   const isApproved = isApproval(decision.outcome);
   const entry = entryFor(gathered, decision);
-  const charges = chargesFor(findings, subject, books.context.rules, subject.nowMs);
+  const { rules } = books.context;
+  const charges = chargesFor(findings, subject, rules, subject.nowMs);
+  const locks = lockClaimsFor(findings, subject, spend.unlocks);
+  const purchase = rules.trackers.length > 0 ? purchaseOf(subject) : undefined;
 
-  books.amend(request.provider, spend.transaction, (transaction) => {
+  const recorded = books.amend(request.provider, spend.transaction, (transaction) => {
     transaction.entries = [...transaction.entries, entry];
     transaction.card = request.card;
     transaction.currency = request.currency;
     if (request.kind !== "authorization") transaction.kind = request.kind;
     if (!isApproved && entry.raise) return;
 
-    // Even a decline keeps its charges: if the provider approves it anyway, they say which limits count it.
+    // Even a decline keeps these: if the provider approves it anyway, they say which rules count it.
     transaction.charges =
       isApproved && spend.earlier ? stacked(spend.earlier.charges, charges, spend.earlier.usedMinor) : charges;
     transaction.chargedBy = undefined;
+    transaction.locks ??= locks;
+    transaction.purchase ??= predecessor?.record?.purchase ?? purchase;
     if (!isApproved) return;
 
     transaction.mcc = request.facts.mcc ?? transaction.mcc;
     transaction.merchant = request.facts["merchant.name"]?.slice(0, MAX_MERCHANT_LENGTH) ?? transaction.merchant;
-    transaction.uplift = decision.hold_minor === undefined ? undefined : [subject.amountMinor, decision.hold_minor];
+    transaction.uplift = upliftOf(subject.amountMinor, decision.hold_minor, verdict.requiredMinor);
     transaction.fundedBy = decision.funding_account;
     transaction.expiresMs = undefined;
     if (predecessor) transaction.replaces = [...new Set([...(transaction.replaces ?? []), predecessor.id])];
   });
   if (request.alias !== undefined) noteAlias(books, request.provider, request.alias, spend.transaction);
-  if (isApproved && findings.some(({ rule }) => rule.spec.then.lock)) placeLocks(books, gathered, findings);
+  return recorded;
+}
+
+function upliftOf(forMinor: number, holdMinor?: number, requiredMinor?: number): TransactionRecord["uplift"] {
+  if (holdMinor === undefined) return undefined;
+  return requiredMinor === undefined
+    ? [forMinor, holdMinor]
+    : [forMinor, holdMinor, Math.min(holdMinor, requiredMinor)];
 }
 
 function entryFor(
@@ -64,26 +78,37 @@ function stacked(earlier: readonly Charge[], raise: readonly Charge[], usedMinor
   ];
 }
 
-/** A check of nothing locks nothing: merchants verify a card before they charge it. */
-function placeLocks(books: Books, { request, spend }: GatheredFacts, findings: readonly Finding[]): void {
-  if (request.amountMinor === 0) return;
-  const usage = books.openUsage(request.provider, request.card);
-  for (const { rule } of findings) {
-    const { then, counter } = rule.spec;
-    const merchant = merchantOf(spend.subject);
-    if (!then.lock || spend.usage?.locks?.[counter]?.unlocks === spend.unlocks) continue;
-    if (then.lock === "merchant" && merchant === undefined) continue;
-    usage.locks = { ...usage.locks, [counter]: { transaction: spend.transaction, merchant, unlocks: spend.unlocks } };
-  }
+/**
+ * Checks that the books now carry what was approved. A request that came after the provider's reports is exempt,
+ * because those have the last word: one that the provider has already reversed holds nothing.
+ */
+export function assertBooked(transaction: TransactionRecord, gathered: GatheredFacts, decision: Decision): void {
+  const { request, spend, isAfterReports } = gathered;
+  if (!isApproval(decision.outcome) || isAfterReports || decision.approved_minor === 0) return;
+  const { usedMinor } = positionOf(transaction);
+  const addedMinor = spend.extraMinor - (request.amountMinor - decision.approved_minor);
+  if (!(usedMinor >= addedMinor)) throw new Error(`decision ${decision.id} approved more than the books would hold`);
 }
 
-/** Lifts the locks that a transaction placed, because its approval was never given. */
-export function forgetLocks(books: Books, { provider, card }: DecisionRequest, transaction: string): void {
-  if (!books.usage(provider, card)?.locks) return;
-  const usage = books.openUsage(provider, card);
-  usage.locks = Object.fromEntries(
-    Object.entries(usage.locks ?? {}).filter(([, lock]) => lock.transaction !== transaction),
-  );
+/** What an approval takes from a fallback's allowance. A credit, and a request that moves no money, take nothing. */
+export function allowanceMinorOf({ outcome, kind, direction, approved_minor }: Decision, requiredMinor = 0): number {
+  return isApproval(outcome) && movesMoney(kind) && direction === "debit" ? Math.max(approved_minor, requiredMinor) : 0;
+}
+
+/** Charges a fallback for want of the ledger. The count is in the store, so every instance shares it. */
+export function chargeAllowance(
+  books: Books,
+  { request }: GatheredFacts,
+  { verdict }: Judgement,
+  decision: Decision,
+): void {
+  const amountMinor = allowanceMinorOf(decision, verdict.requiredMinor);
+  if (amountMinor === 0) return;
+  const usage = books.openUsage(request.provider, request.card);
+  const usedMinor = allowanceUsedMinor(books.account, usage) + amountMinor;
+  books.account.ledgerOutage ??= decision.id;
+  usage.allowance = [books.account.ledgerOutage, usedMinor];
+  books.saveAccount();
 }
 
 /** What counts whether or not it was approved, and is never given back. */
@@ -98,7 +123,7 @@ export function rememberAttempt(
   const { subject } = spend;
   for (const { rule } of findings) {
     const charge = rule.spec.limit?.counting === "attempts" && chargeFor(rule, subject, subject.nowMs);
-    if (charge) books.count(provider, request.card, charge, spend.extraMinor, 1);
+    if (charge) books.countsOf(provider, request.card).add(charge, spend.extraMinor, 1);
   }
 
   const { trackers } = books.context.rules;
@@ -110,10 +135,11 @@ export function rememberAttempt(
   const usage = books.openUsage(provider, request.card);
   if (addsToken) usage.tokenAddedMs = subject.nowMs;
   if (verdict.frozenBy !== undefined) usage.frozen = { rule: verdict.frozenBy, thaws: card?.thaws ?? 0 };
-  // A decline for our own outage, or an answer left to the provider, says nothing about the cardholder.
-  if (decision.outcome === "abstain" || decision.reason === "system_unavailable") return;
+  if (trackers.length === 0) return;
+  usage.history ??= { ...card?.elsewhere?.history };
+  // A decline for our own outage, a stale request, or an answer left to the provider says nothing about the cardholder.
+  if (decision.reason === "system_unavailable" || decision.reason === "invalid_request") return;
   for (const [key, tracker] of trackers) {
-    usage.history ??= { ...card?.elsewhere?.history };
-    usage.history[key] = tracker.remember(usage.history[key], subject, isApproved);
+    if (tracker.attempted) usage.history[key] = tracker.attempted(usage.history[key], subject, isApproved);
   }
 }

@@ -1,29 +1,12 @@
 /** Weighs the rules whose conditions hold against what their limits have counted and their locks remember. */
 import { type Rule, valuesFor } from "../../rules/compile/compile-rule.ts";
-import { merchantOf } from "../../rules/facts/history.ts";
 import type { Subject } from "../../rules/facts/subject.ts";
 import { usageOf } from "../../rules/facts/tally.ts";
+import { merchantOf } from "../../rules/facts/trackers.ts";
 import type { LimitSpec } from "../../rules/language/spec.ts";
-import type { Finding } from "../books/charges.ts";
+import type { Finding } from "../books/usage/charges.ts";
 import type { RuleMatch } from "../model.ts";
-import type { AccountRecord, CardUsage, Charge } from "../state/records.ts";
-
-/** What a request would add, and to what. */
-export interface ProposedSpend {
-  subject: Subject;
-  transaction: string;
-  /** The amount beyond what its transaction already counts. */
-  extraMinor: number;
-  /** Whether it would be one more approval, rather than a raise or a check of nothing. */
-  isAnother: boolean;
-  /** For a raise: what its transaction already counts, and where. */
-  earlier?: { usedMinor: number; charges: readonly Charge[] };
-  /** Whether that id names this same purchase. Needed only where locks can be read. */
-  isOwn?(transaction: string): boolean;
-  account?: AccountRecord;
-  usage?: CardUsage;
-  unlocks: number;
-}
+import type { ProposedSpend } from "./facts.ts";
 
 export function weigh(rule: Rule, spend: ProposedSpend): Finding {
   const { limit, then, counter, reason } = rule.spec;
@@ -36,7 +19,7 @@ export function weigh(rule: Rule, spend: ProposedSpend): Finding {
 }
 
 function weighLimit(rule: Rule, limit: LimitSpec, spend: ProposedSpend): Finding {
-  const { subject, extraMinor, earlier, account, usage } = spend;
+  const { subject, extraMinor, earlier, setAside, account, usage } = spend;
   const { counter, currency, reason } = rule.spec;
   // A limit that only the raised amount matches has not counted the first part, and must count it now.
   const keepsCharges = limit.counting === "approvals" && limit.window.type !== "transaction";
@@ -45,6 +28,10 @@ function weighLimit(rule: Rule, limit: LimitSpec, spend: ProposedSpend): Finding
     limit.window.type === "transaction"
       ? { amountMinor: Math.max(0, subject.amountMinor - extraMinor), count: 0 }
       : usageOf((limit.per === "card" ? usage : account)?.tallies?.[counter], subject.nowMs);
+  if (keepsCharges && setAside?.charges.some(([name]) => name === counter)) {
+    used.amountMinor = Math.max(0, used.amountMinor - setAside.amountMinor);
+    used.count = Math.max(0, used.count - setAside.count);
+  }
 
   const isCounted = spend.isAnother || (uncountedMinor > 0 && extraMinor > 0) || limit.counting === "attempts";
   if (limit.count !== undefined && isCounted && used.count >= limit.count) return { rule, isMatch: true, reason, used };
@@ -53,7 +40,7 @@ function weighLimit(rule: Rule, limit: LimitSpec, spend: ProposedSpend): Finding
   if (subject.currency !== currency) return { rule, isMatch: true, reason: "currency_mismatch", used };
 
   const roomMinor = limit.amountMinor - used.amountMinor - uncountedMinor;
-  if (extraMinor <= roomMinor) return { rule, isMatch: false, reason, used };
+  if (extraMinor <= roomMinor) return { rule, isMatch: false, reason, used, leftMinor: roomMinor - extraMinor };
   const isDivisible = limit.partial && limit.counting === "approvals" && roomMinor > 0;
   return { rule, isMatch: true, reason, used, roomMinor: isDivisible ? roomMinor : undefined };
 }
@@ -69,12 +56,12 @@ function actionOf({ spec: { then } }: Rule): string {
   return [outcome, ...others, then.fundingAccount && "funding_account"].filter(Boolean).join("+");
 }
 
-export function describeMatch({ rule, used }: Finding, subject: Subject): RuleMatch {
+export function describeMatch({ rule, used, isIncomparable }: Finding, subject: Subject): RuleMatch {
   const { id, mode, limit, then } = rule.spec;
   return {
     id,
     mode,
-    action: actionOf(rule),
+    action: isIncomparable ? "decline" : actionOf(rule),
     values: valuesFor(rule, subject),
     score: then.score,
     limit: limit && {

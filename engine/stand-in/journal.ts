@@ -1,8 +1,8 @@
 import { mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { appendFile, mkdir, open, readdir, readFile, rename, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { decode, encode } from "../state/codec.ts";
-import { ageMsOf, ignoreMissing, journalFilesAmong, newFileName, parseLines } from "./journal-file.ts";
+import { decode, decodeLines, encode } from "../state/codec.ts";
+import { ageMsOf, ignoreMissing, journalFilesAmong, newFileName } from "./journal-file.ts";
 
 export const DEFAULT_JOURNAL_BYTES = 1024 ** 3;
 
@@ -67,7 +67,7 @@ export class Journal<Entry> {
     for (const name of folder === undefined ? [] : journalFilesAmong(readdirSync(folder))) {
       try {
         const contents = readFileSync(this.#pathOf(name));
-        const { entries } = parseLines<Entry>(contents);
+        const { entries } = decodeLines<Entry>(contents);
         for (const entry of entries) each(entry);
         this.#note(name, entries.length, contents.length, false);
       } catch (error) {
@@ -158,7 +158,7 @@ export class Journal<Entry> {
     this.#files.set(name, Object.assign(state, { done }));
     const path = this.#pathOf(name);
     const contents = (await readFile(path).catch(ignoreMissing)) ?? Buffer.alloc(0);
-    const { entries, unreadable } = parseLines<Entry>(contents);
+    const { entries, unreadable } = decodeLines<Entry>(contents);
     state.entries = Math.max(entries.length, done.size);
     const waiting = [...entries.entries()].filter(([at]) => !done.has(at));
     const results = await handle(waiting.map(([, entry]) => entry));

@@ -1,10 +1,11 @@
+import { InputError } from "../../formats/input-error.ts";
 import type { Books } from "../books/books.ts";
-import type { Card } from "../books/card-usage.ts";
 import { isAnswer, latestMsOf } from "../books/entries.ts";
-import { firstAnswer, markRepeated } from "../decision/decide.ts";
+import type { Card } from "../books/usage/card-usage.ts";
 import { gatherFacts } from "../decision/gather-facts.ts";
 import { judge } from "../decision/judge.ts";
-import { forgetLocks, recordAnswer, rememberAttempt } from "../decision/record-answer.ts";
+import { recordAnswer, rememberAttempt } from "../decision/record-answer.ts";
+import { firstAnswer, markRepeated } from "../decision/redelivery.ts";
 import { type Decision, type DecisionRequest, isApproval } from "../model.ts";
 import { logKey } from "../state/keys.ts";
 import { rangeOfLine } from "../state/log-line.ts";
@@ -14,9 +15,26 @@ import { rangeOfLine } from "../state/log-line.ts";
  * that the stand-in gave up waiting for, or the answer that another delivery got.
  */
 export function reconcile(books: Books, request: DecisionRequest, card: Card | undefined, told: Decision): void {
+  // The stand-in cannot know if a request contradicts its transaction. What it approved must still be held, so
+  // it becomes a transaction of its own, named by the decision.
+  const apart = { ...request, id: told.id, transaction: told.id, replaces: undefined, alias: undefined };
+  bookAnswer(books, fitsItsTransaction(books, request, card, told) ? request : apart, card, told);
+}
+
+function fitsItsTransaction(books: Books, request: DecisionRequest, card: Card | undefined, told: Decision): boolean {
+  try {
+    if (!firstAnswer(books, request)) gatherFacts(books, request, card, told.id);
+    return true;
+  } catch (error) {
+    if (error instanceof InputError) return false;
+    throw error;
+  }
+}
+
+function bookAnswer(books: Books, request: DecisionRequest, card: Card | undefined, told: Decision): void {
   const first = firstAnswer(books, request);
   const decision = { ...told, account: books.keys.account };
-  if (first?.entry.decision === told.id && first.entry.fallback) return;
+  if (first?.entry.decision === told.id && first.entry.fallback && !first.entry.ledgerDown) return;
 
   if (first) {
     // If two deliveries got different answers, we cannot know which the provider acted on. The larger approval
@@ -30,18 +48,16 @@ export function reconcile(books: Books, request: DecisionRequest, card: Card | u
     books.amend(request.provider, first.transaction, (transaction) => {
       transaction.entries = transaction.entries.filter((entry) => entry !== first.entry);
     });
-    if (!first.entry.raise) forgetLocks(books, request, first.transaction);
   }
 
-  const gathered = gatherFacts(books, request, card, told.id);
+  // The stand-in has judged its age already, by the time at which it came.
+  const gathered = { ...gatherFacts(books, request, card, told.id), isStale: told.reason === "invalid_request" };
   const judgement = judge(books.context.rules, gathered);
-  recordAnswer(books, gathered, judgement.findings, decision);
+  if (!first) rememberAttempt(books, gathered, judgement, decision);
+  recordAnswer(books, gathered, judgement, decision);
   if (gathered.entry.raise && !gathered.entry.single) backdate(books, request, gathered.spend.transaction, told.id);
   if (first) relog(books, decision);
-  else {
-    rememberAttempt(books, gathered, judgement, decision);
-    books.draft.log(logKey(books.keys.tag), decision);
-  }
+  else books.draft.log(logKey(books.keys.tag), decision);
 }
 
 /** The log may already have a line under this id: the late write's, which the provider was never told. */

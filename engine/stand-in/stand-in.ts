@@ -1,17 +1,24 @@
+/**
+ * This room answers when the store cannot. `choose-fallback.ts` picks the answer, `allowances.ts` bounds what it
+ * approves, `journal.ts` keeps it on disk, and `reconcile.ts` puts it in the books once the store is back.
+ */
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { InputError } from "../../formats/input-error.ts";
+import { MINUTE_MS } from "../../formats/time.ts";
 import type { BooksLoader } from "../accounts/books-loader.ts";
 import { ownAccountOf } from "../accounts/directory.ts";
-import type { LastKnown } from "../accounts/last-known.ts";
-import { type Answer, type Decision, type DecisionRequest, isApproval, movesMoney, type Update } from "../model.ts";
+import type { RecentCards } from "../accounts/recent-cards.ts";
+import { type Blocks, freeze } from "../blocks/blocks.ts";
+import { allowanceMinorOf } from "../decision/record-answer.ts";
+import { type Answer, type Decision, type DecisionRequest, isApproval, type Update } from "../model.ts";
 import type { SafeObserver } from "../observer.ts";
 import { AccountKeys, cardKey, SHARD_TAGS } from "../state/keys.ts";
+import type { CardRecord } from "../state/records.ts";
+import { within } from "../state/within.ts";
 import { StoreError } from "../store/store.ts";
-import { decideWithoutStore, type FallbackRequest } from "./choose-fallback.ts";
+import { Allowances } from "./allowances.ts";
+import { chooseFallback, type FallbackRequest } from "./choose-fallback.ts";
 import { Journal } from "./journal.ts";
-
-/** Past this many cards with stand-in approvals outstanding, a fallback with a `card_total` approves no new card. */
-export const MAX_EXPOSED_CARDS = 500_000;
 
 /** An answer waits this long for its journal entry to reach the disk, even with no budget left. */
 export const JOURNAL_WAIT_MS = 50;
@@ -29,18 +36,17 @@ export interface StandInOptions {
   isBusy(): boolean;
 }
 
-export function freezesCard({ rules }: Decision): boolean {
-  return rules.some(({ mode, action }) => mode === "live" && action.startsWith("freeze"));
-}
-
 /** Answers while the store cannot, keeps each answer on disk, and tells the store once it is back. */
 export class StandIn {
   readonly #journal: Journal<JournalEntry>;
-  readonly #exposureMinor = new Map<string, number>();
+  readonly #allowances = new Allowances();
+  /** When the allowances are next looked over, unless the journal changes first. */
+  #renewAtMs = 0;
 
   constructor(
     private readonly loader: BooksLoader,
-    private readonly lastKnown: LastKnown,
+    private readonly blocks: Blocks,
+    private readonly recent: RecentCards,
     private readonly observer: SafeObserver,
     private readonly options: StandInOptions,
   ) {
@@ -52,9 +58,11 @@ export class StandIn {
   recover(each: (request: DecisionRequest, decision: Decision) => void): void {
     this.#journal.recover((entry) => {
       if (!("decision" in entry)) return;
-      this.#expose(entry.decision);
-      if (freezesCard(entry.decision))
-        this.lastKnown.noteState(cardKey(entry.request.provider, entry.request.card), "frozen");
+      const { decision } = entry;
+      const key = cardKey(decision.provider, decision.card);
+      const chargedMinor = allowanceMinorOf(decision, decision.hold_minor);
+      this.#allowances.charge(key, chargedMinor, decision.fallback_cause === "store", this.loader.clocks.nowMs());
+      if (!this.blocks.known.get(key)) this.#freezeIfRuled(key, decision);
       each(entry.request, entry.decision);
     });
   }
@@ -68,28 +76,38 @@ export class StandIn {
   }
 
   /** @param leftMs what is left of the request's budget. An approval may spend it on reaching the journal. */
-  async answer(asked: Omit<FallbackRequest, "known" | "nowMs">, leftMs = 0): Promise<Answer> {
+  async answer(asked: FallbackRequest, leftMs = 0): Promise<Answer> {
     const { request } = asked;
+    const { rules, settings, clocks, queues } = this.loader;
+    const { known } = this.blocks;
     const key = cardKey(request.provider, request.card);
-    const card = this.lastKnown.card(key);
-    const account = card?.account ?? request.account ?? ownAccountOf(request.provider, request.card);
-    const isFull = this.#exposureMinor.size >= MAX_EXPOSED_CARDS;
-    const known = {
+    const [shared, recent] = [known.get(key), this.recent.get(key)];
+    const link = shared?.versions?.link === undefined ? recent?.account : shared.account;
+    const account = link ?? request.account ?? ownAccountOf(request.provider, request.card);
+    const { head } = new AccountKeys(account);
+    const card = {
       account,
-      cardState: this.lastKnown.state(key),
-      accountState: this.lastKnown.state(new AccountKeys(account).head),
-      cardTags: card?.tags,
-      exposureMinor: this.#exposureMinor.get(key) ?? (isFull ? Number.MAX_SAFE_INTEGER : 0),
+      cardState: known.stateOf(key),
+      accountState: known.stateOf(head),
+      cardTags: recent?.tags,
+      usedMinor: this.#allowances.usedMinor(key),
     };
     // An approval that cannot be written down would never become a hold.
-    const fallback = this.#journal.isDependable || asked.fallback === "abstain" ? asked.fallback : "decline";
-    const { rules, settings, clock } = this.loader;
-    const answer = decideWithoutStore({ ...asked, fallback, known, nowMs: clock() }, rules, settings);
-    this.#expose(answer.decision);
-    // The books hear of a rule's freeze only at the replay, and the card must stop now.
-    if (freezesCard(answer.decision)) this.lastKnown.noteState(key, "frozen");
+    const mayApprove = this.#journal.isDependable && known.isComplete;
+    const fallback = mayApprove || asked.fallback === "abstain" ? asked.fallback : "decline";
+    const context = { rules, settings, nowMs: clocks.nowMs(), passedMs: clocks.passedMs() };
+    const { answer, chargedMinor } = chooseFallback({ ...asked, fallback }, card, context);
+    const isOutage = !queues.store.isAvailable(key) || !queues.store.isAvailable(head);
+    this.#allowances.charge(key, chargedMinor, isOutage, context.nowMs);
+    this.#freezeIfRuled(key, answer.decision);
     await this.keep({ request, decision: answer.decision }, isApproval(answer.decision.outcome) ? leftMs : 0);
     return answer;
+  }
+
+  /** Is told of each answer that came from the books. */
+  noteDecided(decision: Decision): void {
+    if (this.#allowances.isEmpty || decision.fallback || allowanceMinorOf(decision) === 0) return;
+    this.#allowances.noteRealApproval(cardKey(decision.provider, decision.card));
   }
 
   /** @param patienceMs how long to wait for the write itself, if the disk is slow */
@@ -99,13 +117,16 @@ export class StandIn {
     await synced;
   }
 
-  /** Replays what the store will take. Once nothing is left the outage is over, and `card_total` starts afresh. */
+  /** Replays what the store will take, and renews the allowances whose cause has ended. */
   async replay(): Promise<void> {
     this.#journal.mend();
     const { store } = this.loader.queues;
     if (!SHARD_TAGS.some((tag) => store.isAvailable(tag))) return;
+    const before = this.backlog;
     await this.#journal.drain((entries) => this.#replayAll(entries));
-    if (this.#journal.backlog === 0) this.#exposureMinor.clear();
+    if (this.backlog === before && performance.now() < this.#renewAtMs) return;
+    this.#renewAtMs = performance.now() + MINUTE_MS;
+    this.#allowances.renew(this.backlog === 0, this.loader.clocks.nowMs());
   }
 
   flush(): Promise<void> {
@@ -129,6 +150,10 @@ export class StandIn {
   async #replayOne(entry: JournalEntry): Promise<boolean> {
     try {
       await this.options.replay(entry);
+      this.#renewAtMs = 0;
+      if ("decision" in entry && allowanceMinorOf(entry.decision) > 0) {
+        this.#allowances.noteBooked(cardKey(entry.request.provider, entry.request.card));
+      }
       return true;
     } catch (error) {
       if (!(error instanceof StoreError)) this.observer.noticed({ type: "failed", task: "replay", error });
@@ -136,21 +161,9 @@ export class StandIn {
     }
   }
 
-  #expose({ provider, card, outcome, kind, direction, approved_minor }: Decision): void {
-    if (!isApproval(outcome) || !movesMoney(kind) || direction === "credit") return;
-    const key = cardKey(provider, card);
-    const exposureMinor = this.#exposureMinor.get(key);
-    if (exposureMinor === undefined && this.#exposureMinor.size >= MAX_EXPOSED_CARDS) return;
-    this.#exposureMinor.set(key, (exposureMinor ?? 0) + approved_minor);
+  /** The books hear of a rule's freeze only at the replay, and the card must stop now. */
+  #freezeIfRuled(key: string, { rules }: Decision): void {
+    const rule = rules.find(({ mode, action }) => mode === "live" && action.startsWith("freeze"));
+    if (rule) this.blocks.keepForLater<CardRecord>(key, { apply: (card) => freeze(card, rule.id) });
   }
-}
-
-function within(ms: number, work: Promise<void>): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms);
-    void work.then(() => {
-      clearTimeout(timer);
-      resolve();
-    });
-  });
 }

@@ -1,3 +1,7 @@
+/**
+ * This room is how the engine's records are stored: their keys (`keys.ts`), their shapes (`records.ts`) and their
+ * format (`codec.ts`). This file is the loop that reads them, runs work on a draft, and commits the draft in one step.
+ */
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Range, type Store, StoreError, stampOf } from "../store/store.ts";
 import { decodeIfStored } from "./codec.ts";
@@ -38,8 +42,8 @@ interface Queued extends Task<unknown> {
 }
 
 /**
- * Runs tasks against the store, atomically. Tasks that share a head (one account's, say) form a lane: they are
- * taken in batches, run in order on one draft and committed together, so a busy account does not fight itself.
+ * Runs tasks against the store, atomically. Tasks that share a head (one account's, say) form a queue: they are
+ * taken in batches, run in order on one draft and committed together, so the requests of a busy account do not conflict.
  * If another instance committed to that head first, the batch is read and run again.
  */
 export class AccountQueues {
@@ -69,7 +73,18 @@ export class AccountQueues {
 
   async get<T>(key: string): Promise<T | undefined> {
     const [stored] = await retrying(() => this.store.read([key]));
-    return decodeIfStored<T>(stored);
+    return decodeIfStored<T>(stored, key);
+  }
+
+  /** Stores the record unless the key has one, and resolves to whichever it then has. */
+  putIfAbsent<Record>(key: string, record: Record): Promise<Record> {
+    return this.run(key, {
+      run(draft) {
+        const known = draft.get<Record>(key);
+        if (known === undefined) draft.put(key, record);
+        return known ?? record;
+      },
+    });
   }
 
   range(key: string, range: Range): Promise<string[]> {

@@ -1,11 +1,11 @@
 import type { Decision } from "../model.ts";
 import { applyToIndex, selectRange } from "../store/memory.ts";
 import type { Range, Write } from "../store/store.ts";
-import { decode, encode, encodeHead } from "./codec.ts";
+import { decodeIfStored, encode, encodeHead } from "./codec.ts";
 import { logLineOf } from "./log-line.ts";
 
 /**
- * The stored state as the money logic sees it: synchronous, and changed only on paper. What `get` returns may be
+ * The stored state as the money logic sees it: synchronous, and changed only in memory. What `get` returns may be
  * changed in place and then `put`. Nothing reaches the store until the whole draft is committed.
  */
 export interface Draft {
@@ -28,7 +28,7 @@ export interface Fetched {
   ranges?: Map<string, string[]>;
 }
 
-/** Thrown through the money logic when it reaches for something not yet fetched. The lane fetches it and starts over. */
+/** Thrown through the money logic when it reaches for something not yet fetched. The queue fetches it and starts over. */
 export class NotFetched {
   constructor(readonly want: { keys: readonly string[] } | { key: string; range: Range; id: string }) {}
 }
@@ -58,7 +58,7 @@ export class StoreDraft implements Draft {
       if (!this.fetched.values.has(key)) throw new NotFetched({ keys: [key] });
       return undefined;
     }
-    const record = decode<T>(stored);
+    const record = decodeIfStored<T>(stored, key);
     this.#slots.set(key, { key, record, isChanged: false, ttlMs: undefined });
     return record;
   }

@@ -24,6 +24,14 @@ function joined(first: string, parts: readonly string[]): string {
   return text;
 }
 
+/** The type of record that a key names, and then the parts of its name. */
+export function partsOfKey(key: string): string[] {
+  return key
+    .slice(key.indexOf("}") + 1)
+    .split("|")
+    .map(unescapePart);
+}
+
 export function unescapePart(part: string): string {
   return part.replaceAll("%7C", "|").replaceAll("%25", "%");
 }
@@ -102,6 +110,11 @@ export class AccountKeys {
   /** Index of postings since the last balance push: time, signed amount, currency, and what makes it unique. */
   get postings(): string {
     return `${this.tag}postings|${this.#escaped}`;
+  }
+
+  /** Index of single-message debits that their provider has not reported, in the form of {@link AccountKeys.postings}. */
+  get unreported(): string {
+    return `${this.tag}unreported|${this.#escaped}`;
   }
 
   /** Index of the cards that draw on it: zero, provider, card. */

@@ -4,19 +4,40 @@
  */
 import type { History } from "../../rules/facts/subject.ts";
 import type { Tally } from "../../rules/facts/tally.ts";
+import type { Purchase } from "../../rules/facts/trackers.ts";
 import type { Kind } from "../../rules/vocabulary.ts";
-import type { Contact, EventType, Outcome, Reason, State } from "../model.ts";
+import type { Contact, EventType, Outcome, Reason, State, StatedTotals } from "../model.ts";
 
-/** The program's word and the provider's are kept apart, so that a provider's event cannot lift our freeze. */
+/**
+ * What can block a card or an account. Each source is kept apart, so that a provider's event cannot lift the program's
+ * freeze. A card's link counts as a source once its account has been blocked, because the link carries that block.
+ */
+export type BlockSource = "program" | "provider" | "rule" | "link";
+
 export interface BlockState {
   state?: State;
   providerState?: State;
   providerStateMs?: number;
+  /** The provider's closure can never be lifted by a later report. */
+  providerFinal?: true;
+  /** Each rises with every change from its source, which tells a record that went back in time from a newer copy. */
+  versions?: Partial<Record<BlockSource, number>>;
+}
+
+export interface Balance {
+  postedMinor: number;
+  currency: string;
+  asOfMs: number;
+  refreshedMs: number;
+  /** The `as_of` that came with it, if that was in the future. */
+  claimedMs?: number;
+  /** How much was taken off an undated balance for debits that their provider had not yet reported. */
+  unreportedMinor?: number;
 }
 
 export interface AccountRecord extends BlockState {
   /** Absent until the ledger has told us. An unknown balance is not a zero balance. */
-  balance?: { postedMinor: number; currency: string; asOfMs: number; refreshedMs: number };
+  balance?: Balance;
   creditLimitMinor?: number;
   /** The sum of open holds, by currency. */
   heldMinor?: Record<string, number>;
@@ -24,9 +45,11 @@ export interface AccountRecord extends BlockState {
   tallies?: Record<string, Tally>;
   /** When the account is next due to have its holds checked for expiry. */
   dueMs?: number;
+  /** Names the present failure of the ledger, by the first decision that it made a fallback of. */
+  ledgerOutage?: string;
 }
 
-/** A card's profile. It stands apart from any account, because it says which account to go to. */
+/** A card's profile. It is stored apart from any account, because it says which account to go to. */
 export interface CardRecord extends BlockState {
   /** The account it is linked to. */
   account?: string;
@@ -40,7 +63,12 @@ export interface CardRecord extends BlockState {
   issuedMs?: number;
   tokenAddedMs?: number;
   pushRequestedMs?: number;
-  /** Each counts up to void what rules wrote in the card's usage, without a second write there. */
+  /** The rule that froze it. The freeze is first written in the card's usage, with its decision, and then here. */
+  frozenBy?: string;
+  /**
+   * How often it has been set active, and unlocked. A freeze or a lock in the card's usage holds only while the count
+   * is the one it was made under, so lifting it takes no write to the account.
+   */
   thaws?: number;
   unlocks?: number;
 }
@@ -51,13 +79,32 @@ export interface CardUsage {
   tallies?: Record<string, Tally>;
   history?: History;
   tokenAddedMs?: number;
-  locks?: Record<string, { transaction: string; merchant?: string; unlocks: number }>;
+  locks?: Record<string, Lock>;
   frozen?: { rule: string; thaws: number };
+  /** What fallbacks have approved during a failure of the ledger. */
+  allowance?: [ledgerOutage: string, usedMinor: number];
 }
+
+/** A card that is tied to a merchant, or used up, by a purchase. */
+export interface Lock {
+  transaction: string;
+  merchant?: string;
+  unlocks: number;
+  /** Later purchases. If the first is reversed, the next one keeps the lock. */
+  later?: [transaction: string, merchant?: string][];
+  /** There have been too many purchases to list, so no reversal lifts it. */
+  permanent?: true;
+}
+
+/** A lock that a transaction places for as long as it counts as spend. */
+export type LockClaim = [counter: string, unlocks: number, merchant?: string];
 
 interface EntryBase {
   id: string;
+  /** Its place in the order of the transaction. */
   at: number;
+  /** The time to compare with a pushed balance, where `at` cannot be trusted for that. */
+  postedMs?: number;
   amount?: number;
   single?: true;
   credit?: true;
@@ -71,12 +118,16 @@ export interface AnswerEntry extends EntryBase {
   increase?: true;
   /** It came after the transaction was first authorized. */
   raise?: true;
-  /** When the provider says it asked: kept for a raise, and wherever its clock is far from ours. */
+  /** When the provider says it asked: kept for a raise, for an id that may recur, and if its clock is far from ours. */
   sentMs?: number;
+  /** A hash of what was asked, which tells a redelivery from another request with the same id. */
+  content?: number;
   decision: string;
   outcome: Outcome;
   reason?: Reason;
   fallback?: true;
+  /** The fallback was for want of the ledger alone, so it was booked as it was given and is in no journal. */
+  ledgerDown?: true;
   /** Another delivery was given this approval, so a stand-in decline must not undo it. */
   repeated?: true;
 }
@@ -87,6 +138,10 @@ export interface ReportEntry extends EntryBase {
   /** The provider gave no time, so `at` is only when it reached us. */
   untimed?: true;
   final?: true;
+  /** The provider's time, where `at` had to be moved from it. */
+  reportedMs?: number;
+  correction?: true;
+  stated?: StatedTotals;
 }
 
 export type Entry = AnswerEntry | ReportEntry;
@@ -97,6 +152,9 @@ export const CHARGE_REFUNDS_ONLY = 4;
 
 /** A limit's bucket that counts this transaction. A raise counts from `fromMinor` up, in the bucket of its own day. */
 export type Charge = [counter: string, bucketEndMs: number, flags: number, fromMinor?: number];
+
+/** What a refund took out of one bucket, so that the refund's reversal can put it back. */
+export type GiveBack = [counter: string, bucketEndMs: number, flags: number, amountMinor: number];
 
 /** A transaction keeps this much of its merchant's name. */
 export const MAX_MERCHANT_LENGTH = 40;
@@ -113,8 +171,12 @@ export interface TransactionRecord {
   charges?: Charge[];
   /** Present when `charges` came from an event, not from our own answer: the lowest such pair decides them. */
   chargedBy?: [rank: number, atMs: number];
-  /** A rule's larger hold, which stands for as long as exactly `forMinor` is open. */
-  uplift?: [forMinor: number, holdMinor: number];
+  gaveBack?: GiveBack[];
+  locks?: LockClaim[];
+  /** Present if a rule read the card's history when it was made. */
+  purchase?: Purchase;
+  /** A rule's larger hold, which stands for as long as exactly `forMinor` is open. Limits count the part that is required. */
+  uplift?: [forMinor: number, holdMinor: number, requiredMinor?: number];
   /** The provider pays it from this other account, so it touches no funds here. */
   fundedBy?: string;
   expiresMs?: number;
@@ -128,16 +190,6 @@ export interface TransactionRecord {
 export interface Pointer {
   card?: string;
   account: string;
-}
-
-/** The stricter of the program's state and the provider's. */
-export function stateOf({ state = "active", providerState = "active" }: BlockState = {}): State {
-  return state === "closed" || providerState === "active" ? state : providerState;
-}
-
-export function cardStateOf(card: CardRecord | undefined, usage: CardUsage | undefined): State {
-  const state = stateOf(card);
-  return state === "active" && usage?.frozen?.thaws === (card?.thaws ?? 0) ? "frozen" : state;
 }
 
 /** The posted balance plus any credit, less open holds. */

@@ -1,6 +1,6 @@
 /** Books what a provider's own list says about a transaction, on top of whatever is already known of it. */
 
-import { BooksLoader } from "../accounts/books-loader.ts";
+import type { BooksLoader } from "../accounts/books-loader.ts";
 import { Directory } from "../accounts/directory.ts";
 import { applyEvent } from "../books/apply-event.ts";
 import type { Books } from "../books/books.ts";
@@ -46,8 +46,8 @@ export interface Difference extends Totals {
 export class Backfill {
   readonly #loader: BooksLoader;
 
-  constructor({ queues, settings, clock, rules }: Omit<BooksLoader, "open">) {
-    this.#loader = new BooksLoader(queues, settings, clock, rules);
+  constructor(engine: { loader: BooksLoader }) {
+    this.#loader = engine.loader;
   }
 
   /**
@@ -61,7 +61,10 @@ export class Backfill {
     if (!first) return undefined;
     for (const event of events) assertUpdate(event);
     const { provider, transaction, currency = this.#loader.rules.spec.currency } = first;
-    const { account, record } = await new Directory(this.#loader).locate(first);
+    const directory = new Directory(this.#loader);
+    const { account, record } = await directory.locate(first);
+    if (!isDryRun)
+      for (const event of events) if (event.locatable) await directory.rememberEvent(event, record, account);
 
     const work = (books: Books): Difference | undefined => {
       const chain = books.chain(provider, transaction);

@@ -1,12 +1,14 @@
 /** What one entry of a store or a backup is: whether it is damaged, whose it is, and how much losing it would matter. */
 import * as v from "valibot";
 import { quote } from "../../formats/input-error.ts";
+import { BLOCKS_LISTED } from "../blocks/list-earlier-blocks.ts";
 import { positionOf } from "../books/position.ts";
 import { STATES } from "../model.ts";
+import { stateOf } from "../state/card-state.ts";
 import { decode } from "../state/codec.ts";
-import { programKey, unescapePart } from "../state/keys.ts";
+import { partsOfKey, programKey } from "../state/keys.ts";
 import { decisionOfLine } from "../state/log-line.ts";
-import { type AccountRecord, type CardRecord, stateOf, type TransactionRecord } from "../state/records.ts";
+import type { AccountRecord, CardRecord, TransactionRecord } from "../state/records.ts";
 import type { Store } from "../store/store.ts";
 
 /** A value, or one member of an index. */
@@ -16,18 +18,10 @@ export interface Entry {
   value: string;
 }
 
-/** The type of record, then the parts of its name. */
-export function partsOf(key: string): string[] {
-  return key
-    .slice(key.indexOf("}") + 1)
-    .split("|")
-    .map(unescapePart);
-}
-
 /** Everything in a store that belongs to the program. The store's own identity and its probes are left out. */
 export async function* entriesIn(store: Store): AsyncIterable<Entry & { ttlMs?: number }> {
   for await (const write of store.dump()) {
-    const isLocal = write.key === programKey("identity") || partsOf(write.key)[0] === "probe";
+    const isLocal = [programKey("identity"), BLOCKS_LISTED].includes(write.key) || partsOfKey(write.key)[0] === "probe";
     if ((write.op === "put" || write.op === "add") && !isLocal) yield write;
   }
 }
@@ -57,7 +51,7 @@ const SHAPES = new Map<string, v.GenericSchema>([
 ]);
 
 export function isDamaged({ op, key, value }: Entry): boolean {
-  const [type = ""] = partsOf(key);
+  const [type = ""] = partsOfKey(key);
   const shape = SHAPES.get(type);
   if (value.includes("\0")) return true;
   try {
@@ -71,7 +65,7 @@ export function isDamaged({ op, key, value }: Entry): boolean {
 
 /** Names an entry for an operator, without its value, which may hold contact details. */
 export function describeKey(key: string): string {
-  const [type, first, second, third] = partsOf(key);
+  const [type, first, second, third] = partsOfKey(key);
   const where = `(key ${quote(key)})`;
   if (type === "account") return `account ${quote(first)} ${where}`;
   if (type === "card") return `${first} card ${quote(second)} ${where}`;
@@ -87,7 +81,7 @@ export function describeKey(key: string): string {
 export const CONTENTS = { nothing: 0, declines: 1, blocks: 2, books: 3 } as const;
 
 function contentsOfEntry(entry: Entry): number {
-  const [type] = partsOf(entry.key);
+  const [type] = partsOfKey(entry.key);
   if (type !== "account" && type !== "card" && type !== "txn") return CONTENTS.nothing;
   if (isDamaged(entry)) return CONTENTS.books;
   if (type === "txn") {

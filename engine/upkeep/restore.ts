@@ -3,14 +3,15 @@
  * balance. Where a damaged record may have held a block, a limit or a hold, its card or account is frozen.
  */
 import { InputError } from "../../formats/input-error.ts";
+import { BLOCKS_LISTED } from "../blocks/list-earlier-blocks.ts";
 import { positionOf } from "../books/position.ts";
 import type { State } from "../model.ts";
 import { decode, encodeHead } from "../state/codec.ts";
-import { AccountKeys, cardKey, dueKey, member, partsOfMember } from "../state/keys.ts";
+import { AccountKeys, cardKey, dueKey, member, partsOfKey, partsOfMember } from "../state/keys.ts";
 import type { AccountRecord, CardRecord, CardUsage, TransactionRecord } from "../state/records.ts";
 import { type Store, StoreError, stampOf } from "../store/store.ts";
 import { entriesOf } from "./backup.ts";
-import { CONTENTS, describeKey, type Entry, entriesIn, Inventory, isDamaged, partsOf } from "./backup-entries.ts";
+import { CONTENTS, describeKey, type Entry, entriesIn, Inventory, isDamaged } from "./backup-entries.ts";
 
 const WRITES_AT_ONCE = 1000;
 const MAX_CONFLICTS = 100;
@@ -61,7 +62,7 @@ class Plan {
     for await (const entry of entriesIn(store)) {
       const isSound = found.add(entry);
       if (found.contents === CONTENTS.books && !force) throw new InputError(NOT_EMPTY);
-      const [type, , provider = "", card = ""] = partsOf(entry.key);
+      const [type, , provider = "", card = ""] = partsOfKey(entry.key);
       if (isSound && type === "txn") this.#noteHold(entry);
       const frozen = isSound && type === "usage" && decode<CardUsage>(entry.value).frozen;
       if (!frozen) continue;
@@ -74,7 +75,7 @@ class Plan {
   async readBackup(lines: AsyncIterable<string>): Promise<void> {
     const [damagedTransactions, listedHolds] = [new Map<string, string>(), new Set<string>()];
     for await (const entry of entriesOf(lines)) {
-      const [type, account = "", provider = "", card = ""] = partsOf(entry.key);
+      const [type, account = "", provider = "", card = ""] = partsOfKey(entry.key);
       if (this.inventory.add(entry)) {
         if (type === "txn") this.#noteHold(entry);
         if (type !== "holds" || entry.op !== "add") continue;
@@ -89,7 +90,7 @@ class Plan {
 
   /** A later sighting of a transaction replaces an earlier one, as its record will. */
   #noteHold({ key, value }: Entry): void {
-    const [, account = "", provider = "", id = ""] = partsOf(key);
+    const [, account = "", provider = "", id = ""] = partsOfKey(key);
     const transaction = decode<TransactionRecord>(value);
     const { expiresMs, currency = "" } = transaction;
     if (expiresMs === undefined) return void this.holds.get(account)?.delete(key);
@@ -128,7 +129,7 @@ function merged(saved: Head, current: Head = {}): Head {
 
 /** @param saved the backup's record. Without one, the store's own is brought into line with the plan. */
 async function writeHead(store: Store, plan: Plan, key: string, saved?: Head): Promise<void> {
-  const [type, account = ""] = partsOf(key);
+  const [type, account = ""] = partsOfKey(key);
   const holds = type === "account" ? [...(plan.holds.get(account)?.values() ?? [])] : [];
   const heldMinor: Record<string, number> = {};
   for (const hold of holds) heldMinor[hold.currency] = (heldMinor[hold.currency] ?? 0) + hold.heldMinor;
@@ -184,7 +185,7 @@ export async function importLines(
   await flush();
   const accountsWithHolds = new Set([...plan.holds.keys()].map((account) => new AccountKeys(account).head));
   for await (const { op, key, value, expires_ms } of entriesOf(open())) {
-    const [type] = partsOf(key);
+    const [type] = partsOfKey(key);
     const ttlMs = expires_ms === undefined ? undefined : expires_ms - clock();
     const isExpired = ttlMs !== undefined && ttlMs <= 0;
     if (type === "holds" || type === "due" || isExpired || isDamaged({ op, key, value })) continue;
@@ -194,5 +195,7 @@ export async function importLines(
   }
   for (const key of accountsWithHolds) await enqueue(() => writeHead(store, plan, key));
   await flush();
+  // A backup may have blocks that its own list lacks, so the instances look for them again.
+  await store.commit({ writes: [{ op: "delete", key: BLOCKS_LISTED }] });
   return { written, inventory: plan.inventory, frozen: [...plan.doubtful].map(describeKey) };
 }

@@ -56,6 +56,19 @@ export function compileCondition(condition: Condition, locale: Locale): Predicat
   };
 }
 
+/** Whether the condition would hold if the request's amounts, which are in another currency, passed every test of them. */
+export function compileWithAnyAmount(condition: Condition, locale: Locale): Predicate {
+  const assume = (part: Condition, truth: boolean): Condition => {
+    if (part.op === "not") return { op: "not", of: assume(part.of, !truth) };
+    if (!("fact" in part)) return { op: part.op, of: part.of.map((inner) => assume(inner, truth)) };
+    if (part.op === "exists" || factNamed(part.fact).type !== "money") return part;
+    // A fact that the request lacks stays unknown, as it would in the rule's own currency.
+    const exists: Condition = { fact: part.fact, op: "exists" };
+    return truth ? exists : { op: "not", of: exists };
+  };
+  return compileCondition(assume(condition, true), locale);
+}
+
 function compileTest(test: Test, locale: Locale): Predicate {
   if (test.op === "exists") {
     const { read } = factNamed(test.fact);

@@ -5,7 +5,7 @@ import type { FactValue } from "../facts/request-facts.ts";
 import type { Subject } from "../facts/subject.ts";
 import { type BucketEnd, bucketEndOf } from "../facts/windows.ts";
 import { type RuleSpec, testsOf } from "../language/spec.ts";
-import { compileCondition, type Locale, type Predicate, readerOf } from "./compile-condition.ts";
+import { compileCondition, compileWithAnyAmount, type Locale, type Predicate, readerOf } from "./compile-condition.ts";
 
 /** Fact values for a decision's record. Money gains `_minor` and spans `_seconds`; null is a missing fact. */
 export type Values = Record<string, FactValue | null>;
@@ -17,6 +17,8 @@ export interface Rule {
   readonly age: number;
   readonly locale: Locale;
   readonly when: Predicate;
+  /** Present if the condition tests an amount: whether it could hold for a request in another currency. */
+  readonly mayHold?: Predicate;
   readonly facts: ReadonlyMap<string, Fact>;
   readonly testsDirection: boolean;
   /** It uses history, a count or a lock, so a fallback cannot judge it. */
@@ -33,6 +35,9 @@ export function compileRule(spec: RuleSpec, age: number): Rule {
     age,
     locale,
     when: compileCondition(spec.when, locale),
+    mayHold: [...facts.values()].some(({ type }) => type === "money")
+      ? compileWithAnyAmount(spec.when, locale)
+      : undefined,
     facts,
     testsDirection: facts.has("direction"),
     needsStore:

@@ -11,7 +11,7 @@ const SPREAD: Partial<Record<FactType, number>> = { code: 1e6, name: 1e5, mcc: 1
 /** A rule with a longer list is checked through its own set instead, which costs one look-up. */
 const MAX_INDEXED_VALUES = 256;
 
-interface Shelf {
+interface FactIndex {
   read: Reader;
   byValue: Map<FactValue, Rule[]>;
   all: Rule[];
@@ -25,28 +25,28 @@ type InTest = Extract<Test, { op: "in" }>;
  */
 export class RuleIndex {
   readonly #unfiled: Rule[] = [];
-  readonly #shelves: Shelf[];
+  readonly #byFact: FactIndex[];
 
   constructor(rules: readonly Rule[]) {
-    const shelves = new Map<string, Shelf>();
+    const byFact = new Map<string, FactIndex>();
     for (const rule of rules) {
       const test = mostSelectiveTest(rule);
       if (!test) {
         this.#unfiled.push(rule);
         continue;
       }
-      const shelf = shelves.get(test.fact) ?? newShelf(comparableReaderOf(test.fact, rule.locale));
-      shelves.set(test.fact, shelf);
-      shelf.all.push(rule);
-      for (const value of new Set(test.values)) file(shelf, value, rule);
+      const index = byFact.get(test.fact) ?? newFactIndex(comparableReaderOf(test.fact, rule.locale));
+      byFact.set(test.fact, index);
+      index.all.push(rule);
+      for (const value of new Set(test.values)) file(index, value, rule);
     }
-    this.#shelves = [...shelves.values()];
+    this.#byFact = [...byFact.values()];
   }
 
   /** Groups of rules that include every one whose condition is true or unknown. No rule appears twice. */
   candidates(subject: Subject): (readonly Rule[])[] {
     const groups = [this.#unfiled];
-    for (const { read, byValue, all } of this.#shelves) {
+    for (const { read, byValue, all } of this.#byFact) {
       const value = read(subject);
       const group = value === undefined ? all : byValue.get(value);
       if (group) groups.push(group);
@@ -55,14 +55,14 @@ export class RuleIndex {
   }
 }
 
-function newShelf(read: Reader): Shelf {
+function newFactIndex(read: Reader): FactIndex {
   return { read, byValue: new Map(), all: [] };
 }
 
-function file(shelf: Shelf, value: Operand, rule: Rule): void {
-  const rules = shelf.byValue.get(value);
+function file(index: FactIndex, value: Operand, rule: Rule): void {
+  const rules = index.byValue.get(value);
   if (rules) rules.push(rule);
-  else shelf.byValue.set(value, [rule]);
+  else index.byValue.set(value, [rule]);
 }
 
 function mostSelectiveTest({ spec: { when } }: Rule): InTest | undefined {

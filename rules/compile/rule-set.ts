@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { Tracker } from "../facts/history.ts";
 import type { Subject } from "../facts/subject.ts";
+import type { Tracker } from "../facts/trackers.ts";
 import { readRuleSet } from "../language/read-rule-set.ts";
 import type { RuleSetSpec, RuleSpec } from "../language/spec.ts";
 import { KINDS, type Kind } from "../vocabulary.ts";
@@ -15,6 +15,8 @@ export interface Screening {
   applicable: Rule[];
   /** The condition is unknown. */
   unknown: Rule[];
+  /** The rule would decline some amounts, and cannot compare this one because it is in another currency. */
+  incomparable: Rule[];
 }
 
 /** Compiled rules. Immutable: a reload makes a new set, and requests in flight finish on the old one. */
@@ -24,6 +26,8 @@ export class RuleSet {
   readonly trackers: readonly (readonly [key: string, tracker: Tracker])[];
   readonly limits: readonly Rule[];
   readonly #indexes: Map<Kind, RuleIndex>;
+  /** The currencies that the rules were written for. */
+  readonly #currencies: Set<string>;
   readonly #nextVersions = new Map<string, Rule>();
 
   private constructor(
@@ -32,6 +36,10 @@ export class RuleSet {
   ) {
     this.version = spec.version;
     this.limits = rules.filter((rule) => rule.spec.limit);
+    const onAmounts = rules.filter(
+      ({ spec, mayHold }) => spec.mode === "live" && (mayHold || spec.limit?.amountMinor !== undefined),
+    );
+    this.#currencies = new Set([spec.currency, ...onAmounts.map((rule) => rule.spec.currency)]);
     const trackers = new Map<string, Tracker>();
     for (const rule of rules) {
       if (rule.spec.mode === "shadow") this.#nextVersions.set(rule.spec.id, rule);
@@ -68,7 +76,7 @@ export class RuleSet {
   }
 
   screen(subject: Subject): Screening {
-    const screening: Screening = { applicable: [], unknown: [] };
+    const screening: Screening = { applicable: [], unknown: [], incomparable: [] };
     const isCardCredit = subject.kind === "authorization" && subject.direction === "credit";
     for (const group of this.#indexes.get(subject.kind)?.candidates(subject) ?? []) {
       for (const rule of group) {
@@ -78,9 +86,20 @@ export class RuleSet {
         if (truth === false || !isInForce(rule.spec, subject.nowMs)) continue;
         if (truth === undefined) screening.unknown.push(rule);
         if (truth || rule.spec.onMissing === "match") screening.applicable.push(rule);
+        else if (this.#mayBeEvaded(rule, subject)) {
+          const { outcome, hold, score = 0 } = rule.spec.then;
+          if (outcome === "decline" || hold?.required) screening.incomparable.push(rule);
+          else if (outcome === "challenge" || score > 0) screening.applicable.push(rule);
+        }
       }
     }
     return screening;
+  }
+
+  /** Skipping such a rule would make any currency that no rule was written for a way round it. */
+  #mayBeEvaded(rule: Rule, subject: Subject): boolean {
+    const isForeign = subject.currency !== rule.spec.currency && !this.#currencies.has(subject.currency);
+    return isForeign && subject.amountMinor > 0 && rule.mayHold?.(subject) === true;
   }
 }
 

@@ -3,10 +3,11 @@ import { unknownName } from "../../formats/suggest.ts";
 import { HOUR_MS, MINUTE_MS, parseSpanMs } from "../../formats/time.ts";
 import type { TimeZone } from "../../formats/time-zone.ts";
 import { DIRECTIONS } from "../vocabulary.ts";
-import { HISTORY_FACTS, type Tracker } from "./history.ts";
+import { HISTORY_FACTS } from "./history.ts";
 import { groupsOfMcc, MCC_GROUPS } from "./mcc-groups.ts";
 import { type FactInfo, type FactValue, REQUEST_FACTS, type RequestFactName } from "./request-facts.ts";
 import type { Subject } from "./subject.ts";
+import type { Tracker } from "./trackers.ts";
 import { WEEKDAYS, weekdayIndex } from "./windows.ts";
 
 /** How long after the program's app asks for a push a tokenization is taken to be that push. */

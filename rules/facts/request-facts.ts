@@ -1,5 +1,7 @@
+import { InputError, maskCardNumbers, quote } from "../../formats/input-error.ts";
 import { countryCode, currencyCode, merchantCategoryCode } from "../../formats/iso.ts";
 import { MAX_AMOUNT_MINOR } from "../../formats/money.ts";
+import { unknownName } from "../../formats/suggest.ts";
 
 /**
  * How a fact's values are written and compared. `code` is compared exactly, `name` without regard to case or
@@ -112,9 +114,17 @@ export type Facts = { [Name in RequestFactName]?: ValueOf<(typeof REQUEST_FACTS)
 export const MAX_FACT_LENGTH = 256;
 export const MAX_FACT_TAGS = 32;
 
+const SHORTEST_CARD_NUMBER = 13;
+
 function cleanText(value: unknown): string | undefined {
   if (typeof value === "number") return String(value);
   return typeof value === "string" ? value.trim().slice(0, MAX_FACT_LENGTH) || undefined : undefined;
+}
+
+/** Merchants put all sorts of things in free text, and what is kept here goes into the log. */
+function cleanName(value: unknown): string | undefined {
+  const text = cleanText(value);
+  return text === undefined || text.length < SHORTEST_CARD_NUMBER ? text : maskCardNumbers(text);
 }
 
 function cleanNumber(value: unknown): number | undefined {
@@ -133,7 +143,7 @@ const CLEANERS: Record<FactType, (value: unknown) => FactValue | undefined> = {
     Number.isInteger(value) && (value as number) >= 0 && (value as number) <= MAX_AMOUNT_MINOR
       ? (value as number)
       : undefined,
-  name: cleanText,
+  name: cleanName,
   number: cleanNumber,
   span: cleanNumber,
   tags: (value) =>
@@ -160,6 +170,26 @@ export function cleanFacts(raw: { readonly [Name in RequestFactName]?: unknown }
     if (value !== undefined) facts[name] = value;
   }
   return facts as Facts;
+}
+
+/**
+ * The facts in standard form, for a caller that may not have used {@link cleanFacts}. Facts that are in that form
+ * already are returned as they are.
+ * @throws InputError for an unknown fact or an unreadable value, since leaving it out would let it past its rules
+ */
+export function standardFacts(facts: Facts): Facts {
+  let standard: Record<string, unknown> = facts;
+  for (const name in facts) {
+    const given: unknown = facts[name as RequestFactName];
+    if (given === undefined) continue;
+    if (!Object.hasOwn(REQUEST_FACTS, name))
+      throw new InputError(unknownName("fact", name, Object.keys(REQUEST_FACTS)));
+    const isBlank = given === null || given === "";
+    const value = isBlank ? undefined : cleanFact(name as RequestFactName, given);
+    if (value === undefined && !isBlank) throw new InputError(`${name}: ${quote(given)} cannot be read`);
+    if (value !== given) standard = { ...standard, [name]: value };
+  }
+  return standard;
 }
 
 /** The form in which names and tags are compared. */

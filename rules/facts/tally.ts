@@ -25,7 +25,10 @@ export function usageOf(tally: Readonly<Tally> | undefined, nowMs: number): Usag
   return { amountMinor: Math.max(0, amountMinor), count: Math.max(0, count) };
 }
 
-/** The tally with an amount and a count added to one bucket, and without the buckets that are over or empty. */
+/**
+ * The tally with an amount and a count added to one bucket, and without the buckets that are over or empty.
+ * A bucket never goes below zero, so nothing can give back more than was counted.
+ */
 export function addToTally(
   tally: Readonly<Tally> | undefined,
   bucketEndMs: number,
@@ -39,10 +42,20 @@ export function addToTally(
   for (let at = 0; tally !== undefined && at < tally.length; at += 3) {
     const endMs = tally[at] as number;
     if (endMs === bucketEndMs) {
-      bucketMinor += tally[at + 1] as number;
+      bucketMinor += Math.max(0, tally[at + 1] as number);
       bucketCount += tally[at + 2] as number;
     } else if (endMs > nowMs) next.push(endMs, tally[at + 1] as number, tally[at + 2] as number);
   }
-  if (bucketEndMs > nowMs && (bucketMinor !== 0 || bucketCount !== 0)) next.push(bucketEndMs, bucketMinor, bucketCount);
+  if (bucketEndMs > nowMs && (bucketMinor > 0 || bucketCount > 0)) {
+    next.push(bucketEndMs, Math.max(0, bucketMinor), Math.max(0, bucketCount));
+  }
   return next;
+}
+
+/** The buckets that still count an amount, in the order in which they will stop. */
+export function bucketsOf(tally: Readonly<Tally> | undefined, nowMs: number): { endMs: number; amountMinor: number }[] {
+  return (tally ?? [])
+    .flatMap((endMs, at, all) => (at % 3 === 0 ? { endMs, amountMinor: all[at + 1] as number } : []))
+    .filter(({ endMs, amountMinor }) => endMs > nowMs && amountMinor > 0)
+    .sort((a, b) => a.endMs - b.endMs);
 }

@@ -183,6 +183,15 @@ const transaction = viewOf<TransactionView>({
   posted_minor: about(whole, "The net change to the balance. Negative is a debit."),
   currency: v.optional(text),
   expires_at: v.optional(time),
+  provider_totals: v.optional(
+    viewOf<NonNullable<TransactionView["provider_totals"]>>({
+      time,
+      posted_minor: v.optional(whole),
+      pending_minor: v.optional(whole),
+      posted_difference_minor: v.optional(about(whole, "The provider's figure less what its events come to.")),
+      pending_difference_minor: v.optional(whole),
+    }),
+  ),
   history: v.array(
     viewOf<Item<TransactionView["history"]>>({
       type: text,

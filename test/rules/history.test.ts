@@ -2,7 +2,8 @@ import { expect, test } from "vitest";
 import type { DecisionRequest } from "../../engine/model.ts";
 import { MemoryStore } from "../../engine/store/memory.ts";
 import { MINUTE_MS } from "../../formats/time.ts";
-import { HISTORY_FACTS, MAX_KNOWN_VALUES } from "../../rules/facts/history.ts";
+import { HISTORY_FACTS } from "../../rules/facts/history.ts";
+import { MAX_KNOWN_VALUES } from "../../rules/facts/trackers.ts";
 import { engineWith, NOON } from "../support/engine.ts";
 
 type Visit = [minute: number, changes: Partial<DecisionRequest>, value: unknown];

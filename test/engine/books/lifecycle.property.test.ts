@@ -27,7 +27,7 @@ type Lifecycle = typeof lifecycle extends fc.Arbitrary<infer T> ? T : never;
 
 /** The books as a clerk would keep them who saw everything once and in its true order. */
 function model(lifecycles: Lifecycle[]) {
-  const total = { held: 0, balance: OPENING, spent: 0, refunded: 0 };
+  const total = { held: 0, balance: OPENING, spent: 0, refunded: 0, spentLessOwnRefunds: 0 };
   for (const { opening, amount, later } of lifecycles) {
     let authorized = opening === "approved" || opening === "stand-in" ? amount : 0;
     let [cleared, refunded] = [0, 0];
@@ -44,6 +44,7 @@ function model(lifecycles: Lifecycle[]) {
     total.balance += refunded - cleared;
     total.spent += held + cleared;
     total.refunded += Math.max(0, refunded);
+    total.spentLessOwnRefunds += Math.max(0, held + cleared - Math.max(0, refunded));
   }
   return total;
 }
@@ -89,12 +90,14 @@ async function check(numRuns: number, store?: Store) {
     const expected = model(lifecycles);
     const { held_minor, balance_minor, holds, limits } = await account(own.account);
     const usedBy = (id: string) => limits.find((limit) => limit.id === id)?.used_minor ?? 0;
-    expect({ held_minor, balance_minor, card: usedBy("card"), account: usedBy("account") }).toEqual({
+    expect({ held_minor, balance_minor, card: usedBy("card") }).toEqual({
       held_minor: expected.held,
       balance_minor: expected.balance,
       card: expected.spent,
-      account: Math.max(0, expected.spent - expected.refunded),
     });
+    // A refund beyond its own purchase gives back only what the limit had counted when it came, so order matters there.
+    expect(usedBy("account")).toBeGreaterThanOrEqual(Math.max(0, expected.spent - expected.refunded));
+    expect(usedBy("account")).toBeLessThanOrEqual(expected.spentLessOwnRefunds);
     expect(holds.reduce((sum, hold) => sum + hold.amount_minor, 0)).toBe(expected.held);
   });
   await fc.assert(property, { seed: 20300306, numRuns });

@@ -102,12 +102,14 @@ describe("requests", () => {
     expect((await ask(190_01, { transaction: "hotel" })).reason).toBe("limit_exceeded");
   });
 
-  test("a frozen card takes a refund, and a closed one does not", async () => {
+  test("a frozen or closed card takes a refund, and a closed account does not", async () => {
     const { engine, ask } = await engineWith();
     await engine.cards.update("api", "c1", { state: "frozen" });
     expect([(await ask(1)).reason, (await ask(1, { direction: "credit" })).reason]).toEqual(["card_frozen", null]);
     await engine.cards.update("api", "c1", { state: "closed" });
-    expect((await ask(1, { direction: "credit" })).reason).toBe("card_closed");
+    expect([(await ask(1)).reason, (await ask(1, { direction: "credit" })).reason]).toEqual(["card_closed", null]);
+    await engine.accounts.update("a1", { state: "closed" });
+    expect((await ask(1, { direction: "credit" })).reason).toBe("account_closed");
   });
 
   test("ids that look like key syntax stay apart", async () => {

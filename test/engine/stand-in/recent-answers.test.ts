@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { decisionFromSummary } from "../../../engine/decision/decide.ts";
+import { decisionFromSummary } from "../../../engine/decision/redelivery.ts";
 import type { Answer, DecisionRequest } from "../../../engine/model.ts";
 import { JsonRing, ROWS_PER_PAGE } from "../../../engine/stand-in/json-ring.ts";
 import { MAX_RECENT_ANSWERS, RecentAnswers } from "../../../engine/stand-in/recent-answers.ts";

@@ -3,17 +3,13 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { describe, expect, test } from "vitest";
-import { LastKnown } from "../../../engine/accounts/last-known.ts";
 import { Engine } from "../../../engine/engine.ts";
 import type { DecisionRequest } from "../../../engine/model.ts";
-import { AccountQueues } from "../../../engine/state/account-queues.ts";
 import { EmbeddedStore } from "../../../engine/store/embedded.ts";
-import { RedisStore } from "../../../engine/store/redis.ts";
-import { engineWith, eventOf, NOON, requestOf, rulesOf } from "../../support/engine.ts";
+import { engineWith, eventOf, requestOf, rulesOf } from "../../support/engine.ts";
 import { folderWith } from "../../support/files.ts";
-import { describeWith } from "../../support/programs.ts";
-import { closedLater, testRedis } from "../../support/stores.ts";
-import { eventually, proxyTo } from "../../support/traffic.ts";
+import { closedLater } from "../../support/stores.ts";
+import { eventually } from "../../support/traffic.ts";
 
 const LIMIT = "  - { id: daily, limit: { per: card, window: day, amount: 500.00 } }";
 const APPROVING = { budgetMs: 1000, fallback: "approve" } as const;
@@ -113,36 +109,4 @@ test("an approval waits for a slow disk while it has budget left", async () => {
     expect.stringContaining(decision.id),
   ]);
   await Promise.all([...hogs, engine.standIn.flush()]);
-});
-
-describeWith("redis-server")("the feed of freezes", () => {
-  async function start() {
-    const proxy = await proxyTo((await testRedis()).port);
-    const store = closedLater(new RedisStore({ url: proxy.url }));
-    await store.connected(10_000);
-    const time = { nowMs: NOON };
-    const [here, there] = [0, 1].map(() => new LastKnown(new AccountQueues(store), () => time.nowMs));
-    return { proxy, time, here, there };
-  }
-
-  test("keeps a freeze and a thaw of the same millisecond in order", async () => {
-    const { here, there } = await start();
-    await Promise.all([here.announce("card", "frozen"), here.announce("card", "active")]);
-    await there.catchUp();
-    expect(there.state("card")).toBe("active");
-  });
-
-  test("gets a freeze that it missed, unless a later change has overtaken that", async () => {
-    const { proxy, time, here, there } = await start();
-    proxy.refuse();
-    for (const key of ["kept", "lifted"]) await expect(here.announce(key, "frozen")).rejects.toThrow("Redis");
-    proxy.release();
-    time.nowMs += 1000;
-    await eventually(() => there.announce("lifted", "active"));
-    time.nowMs += 1000;
-    await here.catchUp();
-    await there.catchUp();
-    for (const known of [here, there])
-      expect([known.state("kept"), known.state("lifted")]).toEqual(["frozen", "active"]);
-  });
 });

@@ -3,7 +3,6 @@ import { readListedTransaction } from "../../../adapters/lithic/api.ts";
 import { readListedRequest } from "../../../adapters/mansar/api.ts";
 import { mansarSchema } from "../../../adapters/mansar/config.ts";
 import { readEvent } from "../../../adapters/mansar/events.ts";
-import { BooksLoader } from "../../../engine/accounts/books-loader.ts";
 import { lapse } from "../../../engine/books/expire-holds.ts";
 import { Engine } from "../../../engine/engine.ts";
 import type { Store } from "../../../engine/store/store.ts";
@@ -24,7 +23,7 @@ async function purchaseAt(provider: "mansar" | "lithic", store: Store) {
   const startMs = Date.now();
   let nowMs = startMs;
   const engine = new Engine({ store, rules: RULES, clock: () => nowMs });
-  const loader = new BooksLoader(engine.queues, engine.settings, engine.clock, RULES);
+  const { loader } = engine;
   const [account, transaction] = provider === "mansar" ? ["mansar:a1", "request:r1"] : ["lithic:c1", "t1"];
   const created = new Date(startMs).toISOString();
   const push = (amountMinor: number, asOfMs = nowMs) =>

@@ -1,10 +1,10 @@
 /** Chooses the limits that count a transaction, and the bucket of each that it is charged to. */
-import type { Rule } from "../../rules/compile/compile-rule.ts";
-import { isInForce, type RuleSet } from "../../rules/compile/rule-set.ts";
-import type { Subject } from "../../rules/facts/subject.ts";
-import type { Usage } from "../../rules/facts/tally.ts";
-import type { RuleReason } from "../../rules/vocabulary.ts";
-import { CHARGE_LESS_REFUNDS, CHARGE_PER_ACCOUNT, CHARGE_REFUNDS_ONLY, type Charge } from "../state/records.ts";
+import type { Rule } from "../../../rules/compile/compile-rule.ts";
+import { isInForce, type RuleSet } from "../../../rules/compile/rule-set.ts";
+import type { Subject } from "../../../rules/facts/subject.ts";
+import type { Usage } from "../../../rules/facts/tally.ts";
+import type { RuleReason } from "../../../rules/vocabulary.ts";
+import { CHARGE_LESS_REFUNDS, CHARGE_PER_ACCOUNT, CHARGE_REFUNDS_ONLY, type Charge } from "../../state/records.ts";
 
 /** A rule whose condition holds, with the result of checking its limit or lock. */
 export interface Finding {
@@ -15,6 +15,10 @@ export interface Finding {
   used?: Usage;
   /** For an amount limit that was passed: how much more it would have let through. */
   roomMinor?: number;
+  /** For an amount limit that was not passed: how much would be left of it. */
+  leftMinor?: number;
+  /** The rule cannot compare the request's amount, which is in another currency. It declines, and does nothing else. */
+  isIncomparable?: true;
 }
 
 /** The findings that none among them exempts the card from. */

@@ -1,4 +1,8 @@
-import type { CardRecord, CardUsage } from "../state/records.ts";
+/**
+ * This room is what a card's rules remember: the counts of limits, locks and history. A card's usage is stored with
+ * each account that it has drawn on, because that is where its transactions commit, and is read from all of them.
+ */
+import type { CardRecord, CardUsage } from "../../state/records.ts";
 
 /** A card's record, with what it has done on accounts other than the one in hand. */
 export interface Card extends CardRecord {
@@ -11,10 +15,11 @@ export function combinedUsage(near: CardUsage | undefined, far: CardUsage | unde
   const tallies = { ...near.tallies };
   for (const [counter, tally] of Object.entries(far.tallies ?? {}))
     tallies[counter] = [...(tallies[counter] ?? []), ...tally];
-  const locks = [...Object.entries(far.locks ?? {}), ...Object.entries(near.locks ?? {})];
+  const locks = [...Object.entries(near.locks ?? {}), ...Object.entries(far.locks ?? {})];
   return {
     firstSeenMs: Math.min(near.firstSeenMs, far.firstSeenMs),
     tallies,
+    allowance: near.allowance,
     history: near.history ?? far.history,
     tokenAddedMs: Math.max(near.tokenAddedMs ?? 0, far.tokenAddedMs ?? 0),
     // Only a lock or a freeze from since the last unlock or thaw is in force, so the later one is kept.

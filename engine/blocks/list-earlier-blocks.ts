@@ -1,0 +1,54 @@
+/** Finds the blocks in a store that was written before the list of blocks existed, or that was filled from a backup. */
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { AccountQueues } from "../state/account-queues.ts";
+import { decode, encode, UnreadableRecord } from "../state/codec.ts";
+import { cardKey, partsOfKey, partsOfMember, programKey } from "../state/keys.ts";
+import type { CardUsage } from "../state/records.ts";
+import type { Store } from "../store/store.ts";
+import type { Blocks } from "./blocks.ts";
+
+/** Present once every block in the store is on the list. */
+export const BLOCKS_LISTED = programKey("blocks", "listed");
+
+/** Where the last 30 days of blocks were announced before there was a list. It can be read without `SCAN`. */
+const RECENT_BLOCKS = programKey("states");
+
+const AT_ONCE = 200;
+
+export async function markBlocksListed(store: Store): Promise<void> {
+  await store.commit({ writes: [{ op: "put", key: BLOCKS_LISTED, value: encode({}) }] });
+}
+
+export async function listEarlierBlocks(
+  queues: AccountQueues,
+  blocks: Blocks,
+  isStopped: () => boolean,
+): Promise<void> {
+  if (await queues.get(BLOCKS_LISTED)) return;
+  for (let after: string | undefined, isDone = false; !isDone && !isStopped(); isDone = after === undefined) {
+    const page: string[] = await queues.range(RECENT_BLOCKS, { after, limit: AT_ONCE });
+    await Promise.all(page.map((line) => blocks.check(partsOfMember(line)[1] ?? "").catch(skipIfDamaged)));
+    after = page[AT_ONCE - 1];
+  }
+
+  let seen = 0;
+  for await (const write of queues.store.dump()) {
+    if (isStopped()) return;
+    if (++seen % AT_ONCE === 0) await nextTurn();
+    if (write.op === "put" && write.value.match(/"(frozen|closed)"/))
+      await list(blocks, write.key, write.value).catch(skipIfDamaged);
+  }
+  await markBlocksListed(queues.store);
+}
+
+async function list(blocks: Blocks, key: string, stored: string): Promise<void> {
+  const [type, , provider = "", card = ""] = partsOfKey(key);
+  if (type === "card" || type === "account") return blocks.check(key);
+  const frozen = type === "usage" ? decode<CardUsage>(stored).frozen : undefined;
+  if (frozen) await blocks.freezeByRule(cardKey(provider, card), frozen.rule, frozen.thaws);
+}
+
+/** A damaged record is reported by whatever needs it, and must not keep the other blocks off the list. */
+function skipIfDamaged(error: unknown): void {
+  if (!(error instanceof UnreadableRecord)) throw error;
+}
