@@ -30,7 +30,8 @@ export function recordAnswer(
     transaction.card = request.card;
     transaction.currency = request.currency;
     if (request.kind !== "authorization") transaction.kind = request.kind;
-    if (!isApproved && entry.raise) return;
+    // No rule was weighed for a stale request, so its events must choose the rules that count it.
+    if (!isApproved && (entry.raise || gathered.isStale)) return;
 
     // Even a decline keeps these: if the provider approves it anyway, they say which rules count it.
     transaction.charges =
