@@ -40,6 +40,7 @@ function readRequest(event: unknown, settings: AuthorizationSettings, config: St
   const pending = fieldsOf(authorization.pending_request);
   const decided = listOf(authorization.request_history).length;
   const facts = factsOf(authorization, config.country);
+  const { cashback_amount } = fieldsOf(pending.amount_details);
   const isControllable = pending.is_amount_controllable === true;
 
   // A pump asks for one unit of its currency, and an approval lets it dispense as much as Stripe then holds.
@@ -60,8 +61,9 @@ function readRequest(event: unknown, settings: AuthorizationSettings, config: St
       currency,
       facts,
       timeMs: authorizationTimeMs(fieldsOf(event).created, decided, "request"),
+      partialAllowed: isControllable,
       // Stripe refuses a partial approval that is less than the cash back.
-      partialAllowed: isControllable && !fieldsOf(pending.amount_details).cashback_amount,
+      minPartialMinor: typeof cashback_amount === "number" ? cashback_amount : undefined,
       challengeAs: settings.on_challenge,
     },
     reply({ decision: { outcome, approved_minor } }) {

@@ -82,7 +82,7 @@ function* ordersOf(requests: Message[], events: Purchase["events"], asked = 0): 
 const RULES = "  - { id: yearly, limit: { per: card, window: year, amount: 900.00, refunds: true } }";
 
 /** Plays the messages, and then all of them again, on an account of 200.00. */
-async function booksAfter(messages: Message[], settings: object = {}) {
+async function booksAfter(messages: Message[], settings: object = {}, expectedDifferences: unknown = [0, 0]) {
   const config = read(stripeSchema, { ...SETTINGS, ...settings });
   const route = authorizations(config.authorization as AuthorizationSettings, config);
   const { engine, time, account } = await engineWith({ balance: 200_00, rules: RULES });
@@ -93,6 +93,9 @@ async function booksAfter(messages: Message[], settings: object = {}) {
       await engine.decide((route.read(message, {} as Inbound) as Question).request);
     } else for (const update of readEvent(message, config, time.nowMs)) await engine.apply(update);
   }
+  const totals = (await engine.accounts.transaction("a1", "stripe", "iauth_1"))?.provider_totals;
+  const differences = [totals?.posted_difference_minor ?? 0, totals?.pending_difference_minor ?? 0];
+  expect(differences, "how Stripe's totals differ from the books").toEqual(expectedDifferences);
   const { balance_minor, held_minor, limits } = await account();
   return [balance_minor, held_minor, limits[0]?.used_minor ?? 0];
 }
@@ -165,11 +168,18 @@ const STORIES: Story[] = [
   ["fuel", (it) => it.ask(1_00, "5542").decide(100_00, true).update({ amount: 38_00 }), 200_00, 38_00, 38_00],
 ];
 
-describe.each([["a minute apart", 60]])("in every order and sent twice, %s", (_, gapSeconds) => {
-  test.each(STORIES)("%s", async (_, tell, ...expected) => {
+describe.each([
+  ["a minute apart", 60],
+  ["within one second", 0],
+])("in every order and sent twice, %s", (_, gapSeconds) => {
+  test.each(STORIES)("%s", async (name, tell, ...expected) => {
     const { requests, events } = tell(purchase(gapSeconds));
+    // Of two updates with one time, the last to arrive is the one compared, and its totals may be the older.
+    const differences = gapSeconds === 0 && name.includes("partial reversal") ? [0, expect.any(Number)] : [0, 0];
     for (const order of ordersOf(requests, events)) {
-      expect(await booksAfter(order), order.map(({ id, type }) => `${id} ${type}`).join(", ")).toEqual(expected);
+      expect(await booksAfter(order, {}, differences), order.map(({ id, type }) => `${id} ${type}`).join(", ")).toEqual(
+        expected,
+      );
     }
   });
 });
@@ -216,9 +226,9 @@ describe("a dispute", () => {
   });
 });
 
-test("an old capture inside a new copy of its authorization is not debited", async () => {
+test("an old capture inside a new copy of its authorization is not debited, and shows as a difference", async () => {
   const at = NOON / 1000 + 90 * 86_400;
   const transactions = [transaction("ipi_1", -80_00, { created: NOON / 1000 })];
   const copy = authorization({ approved: true, status: "closed", amount: 80_00, transactions });
-  expect(await booksAfter([event("issuing_authorization.updated", copy, at)])).toEqual([200_00, 0, 0]);
+  expect(await booksAfter([event("issuing_authorization.updated", copy, at)], {}, [-80_00, 0])).toEqual([200_00, 0, 0]);
 });

@@ -92,6 +92,8 @@ describe("requests", () => {
     const asking = request(300_00, { ...CONTROLLABLE, amount_details: { cashback_amount: 250_00 } });
     expect((await ask(asking)).body).toEqual({ approved: false });
     expect(await books()).toEqual([200_00, 0]);
+    const less = request(300_00, { ...CONTROLLABLE, amount_details: { cashback_amount: 200_00 } }, { id: "iauth_2" });
+    expect((await ask(less)).body).toEqual({ approved: true, amount: 200_00 });
   });
 
   test("a fuel pump's status check is decided as the amount that Stripe will hold", async () => {

@@ -84,6 +84,13 @@ test("sync books what was missed, and neither a second run nor the late events b
   expect(await books("a1")).toEqual([176_00, 47_00]);
 });
 
+test("a dispute finds the card of a capture that only sync has seen", async () => {
+  const { sync, tell, books } = await startWith({ transactions: [transaction("ipi_1", -25_00)] });
+  await sync();
+  await tell(event("issuing_dispute.funds_reinstated", dispute(6_00, "ipi_1")));
+  expect(await books("a1")).toEqual([181_00, 0]);
+});
+
 test("a list that is read while a request is being decided does not undo the approval", async () => {
   const asking = request(40_00);
   const { sync, ask, books } = await startWith({ authorizations: [asking.data.object as { id: string }] });
