@@ -88,6 +88,8 @@ function entryOf(event: TransactionEvent, dates: ReturnType<typeof dateEvent>): 
     single: event.singleMessage || undefined,
     credit: event.credit || undefined,
     correction: (event.type === "refund" && event.correction) || undefined,
+    request: event.type === "advice" || event.type === "decline" ? event.request : undefined,
+    increase: (event.type === "advice" && event.amountIs === "increase") || undefined,
     stated: event.stated,
   };
 }

@@ -81,7 +81,13 @@ export class Books {
 
   /** The transaction that `id` names, and then each one that took over from it. */
   chain(provider: string, id: string): [string, ...string[]] {
-    const named = this.transaction(provider, id)?.sameAs ?? id;
+    let named = id;
+    // An alias may have been given to a name that was only later found to be an alias itself.
+    for (let followed = 0; followed < MAX_LINKS_FOLLOWED; followed++) {
+      const sameAs = this.transaction(provider, named)?.sameAs;
+      if (sameAs === undefined) break;
+      named = sameAs;
+    }
     const ids: [string, ...string[]] = [named];
     for (let next = this.transaction(provider, named)?.replacedBy; next !== undefined; ) {
       if (ids.includes(next) || ids.push(next) === MAX_LINKS_FOLLOWED) break;

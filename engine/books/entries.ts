@@ -39,7 +39,12 @@ const TIE_ORDER = [
 /** The entries that took effect, in the order they happened. */
 export function standingEntries(entries: readonly Entry[]): Entry[] {
   const overruled: Entry[] = [];
-  for (const entry of entries) if (entry.type === "decline") overruled.push(...overruledBy(entry, entries));
+  for (const entry of entries) {
+    if (isAnswer(entry)) continue;
+    if (entry.request !== undefined)
+      overruled.push(...entries.filter(isAnswer).filter(({ id }) => id === entry.request));
+    else if (entry.type === "decline") overruled.push(...overruledBy(entry, entries));
+  }
   const standing = entries.filter((entry) =>
     isAnswer(entry) ? isApproval(entry.outcome) && !overruled.includes(entry) : entry.type !== "decline",
   );
@@ -49,7 +54,10 @@ export function standingEntries(entries: readonly Entry[]): Entry[] {
     (a, b) => a.at - b.at || TIE_ORDER.indexOf(a.type) - TIE_ORDER.indexOf(b.type) || (a.id < b.id ? -1 : 1),
   );
   // Whatever the clocks say, nothing can happen to a transaction before it is first authorized.
-  const opening = standing.find((entry) => isAnswer(entry) && !entry.raise) ?? openingAdvice(standing);
+  const opening =
+    standing.find((entry) => !isAnswer(entry) && entry.request !== undefined && !entry.increase) ??
+    standing.find((entry) => isAnswer(entry) && !entry.raise) ??
+    openingAdvice(standing);
   return opening ? [opening, ...standing.filter((entry) => entry !== opening)] : standing;
 }
 
@@ -78,8 +86,8 @@ function openingAdvice(standing: readonly Entry[]): Entry | undefined {
 export function authorizedMinorOf(entries: readonly Entry[]): number {
   let totalMinor = 0;
   for (const entry of entries) {
-    if (entry.type === "answer") totalMinor = entry.amount + (entry.increase ? totalMinor : 0);
-    else if (entry.type === "advice") totalMinor = entry.amount ?? 0;
+    if (entry.type !== "answer" && entry.type !== "advice") continue;
+    totalMinor = (entry.amount ?? 0) + (entry.increase ? totalMinor : 0);
   }
   return totalMinor;
 }

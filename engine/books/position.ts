@@ -86,8 +86,8 @@ function openMinorOf(entries: readonly Entry[], settled: readonly Posting[]): nu
   for (const entry of entries) {
     if (entry.type !== "answer")
       clearedMinor += settled.find((posting) => posting.entry === entry.id)?.amountMinor ?? 0;
-    if (entry.type === "answer") {
-      authorizedMinor = entry.amount + (entry.increase ? Math.max(authorizedMinor, clearedMinor) : 0);
+    if (entry.type === "answer" || entry.increase) {
+      authorizedMinor = (entry.amount ?? 0) + (entry.increase ? Math.max(authorizedMinor, clearedMinor) : 0);
       releasedMinor = untimedReleasedMinor = 0;
     } else if (entry.type === "advice" || entry.type === "snapshot") {
       if (!entry.untimed) releasedMinor = untimedReleasedMinor;

@@ -56,8 +56,7 @@ export function singleMessagePostingsOf(entries: readonly Entry[], isCredit: boo
       unreportedMinor -= coveredMinor;
       postings.push(postingOf(entry, amountMinor - coveredMinor));
     } else if (entry.type === "answer" || entry.type === "advice") {
-      const isIncrease = entry.type === "answer" && entry.increase;
-      authorizedMinor = (entry.amount ?? 0) + (isIncrease ? Math.max(authorizedMinor, takenMinor) : 0);
+      authorizedMinor = (entry.amount ?? 0) + (entry.increase ? Math.max(authorizedMinor, takenMinor) : 0);
       isPosting ||= entry.single === true;
       if (!isPosting || isReplaced || (entry.type === "advice" && isReported)) continue;
       const moreMinor =

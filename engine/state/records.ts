@@ -141,6 +141,10 @@ export interface ReportEntry extends EntryBase {
   /** The provider's time, where `at` had to be moved from it. */
   reportedMs?: number;
   correction?: true;
+  /** The request whose outcome it reports. It stands in place of our answer to that request. */
+  request?: string;
+  /** An advice whose amount is added to the total. */
+  increase?: true;
   stated?: StatedTotals;
 }
 
