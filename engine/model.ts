@@ -63,6 +63,8 @@ export interface DecisionRequest {
   minPartialMinor?: number;
   /** No clearing follows, so an approval posts at once. */
   singleMessage?: boolean;
+  /** See {@link TransactionEvent.postedElsewhere}. */
+  postedElsewhere?: boolean;
   /** The provider's own view of the spendable balance, for `funds.source: provider`. */
   providerAvailableMinor?: number;
   /** What a challenge becomes. Leave it out where the provider can challenge. */
@@ -222,6 +224,20 @@ export interface TransactionEvent {
   credit?: boolean;
   /** For a refund: it corrects the purchase's amount, so every limit counts that much less. */
   correction?: boolean;
+  /** The credit is money loaded onto the card and not a refund, so no limit gets it back. */
+  load?: boolean;
+  /**
+   * The transaction is a load that the provider posts by a separate event, so it moves no money itself. Nor does a
+   * transaction that takes over from it, which is its reversal.
+   */
+  postedElsewhere?: boolean;
+  /**
+   * For a clearing or refund: the id of the event that it settles. If that is a reversal of the same amount, heard of
+   * before or after, the money goes the other way.
+   */
+  settles?: string;
+  /** For an advice: the provider keeps the hold until then, so it must not expire sooner. */
+  holdUntilMs?: number;
   /** What the provider says the whole transaction stands at once this event has happened. */
   stated?: StatedTotals;
   /** Decide which limits count a transaction that we never authorized, and when its hold expires. */

@@ -153,5 +153,5 @@ export function walletTransaction(
   const steps = isLoad
     ? cashLoadSteps(stage, snapshot.status, movement)
     : (isCredit ? creditSteps : debitSteps)(stage, movement);
-  return steps.map((step) => ({ ...common, ...spending, ...step }));
+  return steps.map((step) => ({ ...common, ...spending, ...step, load: isLoad }));
 }

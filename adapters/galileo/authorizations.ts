@@ -19,7 +19,8 @@ import { elapsedMsOf, timeMsOf } from "./time.ts";
 export const AUTH_PATH = "/galileo/auth/Authorization";
 
 const KINDS: Readonly<Record<string, Kind>> = { "Balance Inquiry": "balance_inquiry", Tokenization: "tokenization" };
-const CREDIT_TYPES = ["Merchant Credit", "Payment"];
+const LOAD = "Payment";
+const CREDIT_TYPES = ["Merchant Credit", LOAD];
 
 interface Reply {
   /** Null leaves Galileo's own verdict in force. */
@@ -37,6 +38,7 @@ function linkOf(message: Fields, config: GalileoConfig, arrivedMs: number): Link
     authId: message.requiredId("auth_id"),
     originalId: message.id("original_id", "original_auth_id"),
     isCredit: CREDIT_TYPES.includes(message.text("transaction_type") ?? ""),
+    isLoad: message.text("transaction_type") === LOAD,
     currency,
     timeMs: timeMsOf(message.text("timestamp"), arrivedMs),
     facts: factsOfRequest(message, currency),
@@ -120,6 +122,7 @@ function readQuestion(message: Fields, config: GalileoConfig, arrivedMs: number,
     amountMinor: isPayment ? (amounts.minor("trans_amount", currency) ?? amounts.missing("trans_amount")) : 0,
     currency,
     facts,
+    postedElsewhere: link.isLoad,
     partialAllowed: message.flag("partial_supported"),
     providerAvailableMinor: balanceMinorOf(message, "available_funds", currency, config),
     challengeAs: canChallenge ? undefined : config.on_challenge,

@@ -65,12 +65,14 @@ export class GalileoEvent extends Fields {
 
   link(authId: string = this.requiredId("auth_id")): Link {
     const { prn, card, otype, timeMs } = this;
+    const isLoad = this.type === "auth_payment";
     return {
       prn,
       card,
       authId,
       originalId: this.id("original_auth_id", "original_id"),
-      isCredit: otype === OTYPE.refund,
+      isCredit: isLoad || otype === OTYPE.refund,
+      isLoad,
       currency: this.currency(this.config.currency),
       timeMs,
       facts: factsOfEvent(this, this.text("act_type", "trans_code")?.slice(0, 2), otype),

@@ -11,6 +11,8 @@ export interface Link {
   authId: string;
   originalId: string | undefined;
   isCredit: boolean;
+  /** A card load. Galileo posts it as a separate payment, and its reversal as a separate adjustment. */
+  isLoad: boolean;
   currency: string;
   timeMs: number | undefined;
   facts: Facts;
@@ -30,7 +32,7 @@ export function predecessorOf({ prn, originalId, isCredit }: Link): string | und
 }
 
 export function eventOf(
-  { prn, card, authId, currency, timeMs, facts }: Link,
+  { prn, card, authId, isLoad, currency, timeMs, facts }: Link,
   details: Pick<TransactionEvent, "type"> & Partial<TransactionEvent>,
 ): TransactionEvent {
   return {
@@ -43,6 +45,7 @@ export function eventOf(
     currency,
     timeMs,
     facts,
+    postedElsewhere: isLoad,
     ...details,
   };
 }

@@ -5,6 +5,7 @@ import { isStatement, readStatement } from "./authorizations.ts";
 import { type GalileoEvent, OTYPE, REFUND_ADJUSTMENT } from "./event.ts";
 import { Fields } from "./fields.ts";
 import { accountOf, authorized, eventOf, predecessorOf, reversed, transactionOf } from "./link.ts";
+import { timeMsOf } from "./time.ts";
 
 /** Statuses before activation are left out: the event that ends them may never be sent, and Galileo declines anyway. */
 const STATUSES: Readonly<Record<string, State>> = {
@@ -53,14 +54,20 @@ function settlement(event: GalileoEvent): Update[] {
   const id = `setl:${event.identity}`;
   const link = event.link(event.id("auth_id") ?? id);
   const amountMinor = event.amountMinor ?? event.missing("amount");
-  // On ATM networks a withdrawal and its reversal both settle.
-  if (link.isCredit || event.otype === OTYPE.reversal || event.sign === "+") {
-    return [eventOf(link, { type: "refund", id, amountMinor, correction: event.otype === OTYPE.reversal })];
-  }
+  if (event.otype === OTYPE.reversal) return [eventOf(link, { type: "refund", id, amountMinor, correction: true })];
+  // A reversal can settle too, under its own `auth_id`. Without a sign, only the books know that it was a reversal.
+  const settles = event.sign === undefined || link.isCredit ? link.authId : undefined;
+  if (link.isCredit || event.sign === "+") return [eventOf(link, { type: "refund", id, amountMinor, settles })];
   // After a partial clearing, Galileo keeps the rest of the hold under a new id.
   const rest = event.id("bookkeeping_auth_id");
   const alias = rest && transactionOf(link.prn, rest);
-  return [eventOf(link, { type: "clearing", id, amountMinor, final: !rest, alias, replaces: predecessorOf(link) })];
+  const replaces = predecessorOf(link);
+  return [eventOf(link, { type: "clearing", id, amountMinor, final: !rest, alias, replaces, settles })];
+}
+
+/** This moves no money. It marks the `auth_id` as a load's, so that its `setl` and its reversal move none either. */
+function load(event: GalileoEvent): Update[] {
+  return event.id("auth_id") === undefined ? [] : [authorized(event.link(), event.amountMinor ?? 0)];
 }
 
 function denial(event: GalileoEvent): Update[] {
@@ -105,7 +112,8 @@ function accountHold(event: GalileoEvent): Update[] {
   const link = { ...event.link(`hold:${event.requiredId("hold_id")}`), card: undefined, originalId: undefined };
   if (event.type === "expire_hold") return [eventOf(link, { type: "expiry", timeMs: undefined })];
   const amountMinor = event.unsignedMinor("hold_amount") ?? event.missing("hold_amount");
-  return [eventOf(link, { type: "advice", amountMinor })];
+  const holdUntilMs = timeMsOf(event.text("expiry_dt"), event.arrivedMs);
+  return [eventOf(link, { type: "advice", amountMinor, holdUntilMs })];
 }
 
 function cardState({ card, timeMs, config }: GalileoEvent, state: State | undefined): Update[] {
@@ -122,6 +130,8 @@ export function updatesOf(event: GalileoEvent): Update[] {
   switch (event.type) {
     case "auth":
       return authorization(event);
+    case "auth_payment":
+      return load(event);
     case "setl":
       return settlement(event);
     case "auth_exp":

@@ -216,7 +216,9 @@ function statedOf(
   if (nature.isSingle && snapshot.status === "PENDING") return undefined;
   // A purchase that ends as a credit with nothing refunded, or the reverse, is more likely a mistaken sign.
   const hasWrongSign = (nature.isCredit ? postedMinor < 0 : postedMinor > 0) && !isPaidBack(booked, nature);
-  return { postedMinor, isBinding: !hasWrongSign };
+  // A pending copy with nothing settled has nothing to correct, and must not cancel a clearing of the same second.
+  const isUnsettled = snapshot.status === "PENDING" && postedMinor === 0;
+  return { postedMinor, isBinding: !hasWrongSign && !isUnsettled };
 }
 
 /** Whether any entry moves money against the direction of the transaction. */

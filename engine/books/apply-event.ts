@@ -3,10 +3,12 @@
 import { InputError } from "../../formats/input-error.ts";
 import { purchaseOf } from "../../rules/facts/trackers.ts";
 import type { TransactionEvent, UpdateResult } from "../model.ts";
+import { holdLifeMs } from "../settings.ts";
 import { type CardRecord, MAX_MERCHANT_LENGTH, type ReportEntry, type TransactionRecord } from "../state/records.ts";
 import { assertHasRoom, type Books } from "./books.ts";
 import { dateEvent } from "./date-event.ts";
 import { answerTo, isAnswer, isCreditTransaction, standingEntries } from "./entries.ts";
+import { markLoadReversal, noteLoad, turnSettledReversals } from "./hindsight.ts";
 import { noteAlias, takeOver } from "./links.ts";
 import { findMatchingHold } from "./match-hold.ts";
 import { subjectOf } from "./subject.ts";
@@ -42,6 +44,10 @@ export function applyEvent(books: Books, event: TransactionEvent, card: CardReco
     transaction.card ??= event.card;
     transaction.mcc ??= event.facts?.mcc;
     transaction.merchant ??= event.facts?.["merchant.name"]?.slice(0, MAX_MERCHANT_LENGTH);
+    noteLoad(transaction, event);
+    if ((event.holdUntilMs ?? 0) > books.context.nowMs + holdLifeMs(books.context.settings, transaction.mcc)) {
+      transaction.expiresMs = event.holdUntilMs;
+    }
     for (const from of predecessors) takeOver(books, provider, id, transaction, from);
     chargeByEvent(books, transaction, event, entry, card);
   });
@@ -49,6 +55,9 @@ export function applyEvent(books: Books, event: TransactionEvent, card: CardReco
     books.amend(provider, like, (successor) => takeOver(books, provider, like, successor, id));
   }
   if (event.alias !== undefined) noteAlias(books, provider, event.alias, id);
+  if (event.postedElsewhere) markLoadReversal(books, provider, id);
+  if (event.settles !== undefined || event.type === "reversal")
+    turnSettledReversals(books, provider, event.transaction);
   return "applied";
 }
 
@@ -85,11 +94,13 @@ function entryOf(event: TransactionEvent, dates: ReturnType<typeof dateEvent>): 
     ...dates,
     amount: event.amountMinor,
     final: (event.type === "clearing" && event.final) || undefined,
-    single: event.singleMessage || undefined,
+    single: (event.type !== "reversal" && event.singleMessage) || undefined,
+    undoesPosting: (event.type === "reversal" && event.singleMessage) || undefined,
     credit: event.credit || undefined,
     correction: (event.type === "refund" && event.correction) || undefined,
     request: event.type === "advice" || event.type === "decline" ? event.request : undefined,
     increase: (event.type === "advice" && event.amountIs === "increase") || undefined,
+    settles: event.settles,
     stated: event.stated,
   };
 }

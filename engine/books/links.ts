@@ -16,6 +16,7 @@ export function takeOver(books: Books, provider: string, id: string, successor: 
   successor.card ??= earlier?.card;
   successor.mcc ??= earlier?.mcc;
   successor.merchant ??= earlier?.merchant;
+  if (earlier?.load === "elsewhere") successor.load ??= "reversal";
   if (!earlier?.charges || earlier.chargedBy || (successor.charges && !successor.chargedBy)) return;
   successor.charges = earlier.charges;
   successor.chargedBy = undefined;

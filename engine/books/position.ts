@@ -38,20 +38,22 @@ export const NO_POSITION: Position = {
 
 export function positionOf(transaction: TransactionRecord): Position {
   const entries = standingEntries(transaction.entries);
-  if (entries.length === 0) return NO_POSITION;
+  if (entries.length === 0 || transaction.load === "reversal") return NO_POSITION;
   if (!movesMoney(transaction.kind ?? "authorization")) {
     const usedMinor = authorizedMinorOf(entries);
     return { ...NO_POSITION, usedMinor, countedMinor: usedMinor, counts: entries.some(isAnswer) };
   }
 
   const isCredit = isCreditTransaction(transaction.entries);
-  const isSingle = entries.some((entry) => entry.single);
+  const isSingle = entries.some(
+    (entry) => entry.single || (!isAnswer(entry) && entry.undoesPosting && entries.some(isPosted)),
+  );
   const isReplaced = transaction.replacedBy !== undefined;
   const settled = isSingle ? singleMessagePostingsOf(entries, isCredit, isReplaced) : clearingsOf(entries, isCredit);
   const settledMinor = sumOf(settled);
   const openMinor = isSingle || isReplaced ? 0 : openMinorOf(entries, settled);
   const refunds = refundsOf(entries, isCredit, settledMinor);
-  const { uplift, fundedBy } = transaction;
+  const { uplift, fundedBy, load } = transaction;
   const isUplifted = uplift?.[0] === openMinor && settled.length === 0;
   const signed = settled.map((posting) => (isCredit ? posting : { ...posting, amountMinor: 0 - posting.amountMinor }));
   const reported = signed.concat(refunds);
@@ -64,12 +66,14 @@ export function positionOf(transaction: TransactionRecord): Position {
     heldMinor: isCredit || fundedBy !== undefined ? 0 : isUplifted ? uplift[1] : openMinor,
     usedMinor,
     countedMinor: Math.max(usedMinor, (isUplifted && uplift[2]) || 0),
-    refundedMinor: Math.max(0, sumOf(refunds) - correctedMinor + (isCredit ? netMinor : 0)),
+    refundedMinor: load ? 0 : Math.max(0, sumOf(refunds) - correctedMinor + (isCredit ? netMinor : 0)),
     counts: usedMinor > 0,
-    postings: fundedBy === undefined ? reported.concat(adjustments) : [],
+    postings: fundedBy === undefined && load !== "elsewhere" ? reported.concat(adjustments) : [],
     isUnreported: isSingle && !isCredit && entries.every(isAnswer),
   };
 }
+
+const isPosted = ({ type }: Entry): boolean => type === "clearing" || type === "refund";
 
 function isCorrection(refund: Posting, entries: readonly Entry[]): boolean {
   return entries.some((entry) => !isAnswer(entry) && entry.correction && entry.id === refund.entry);

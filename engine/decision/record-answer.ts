@@ -28,6 +28,7 @@ export function recordAnswer(
   const recorded = books.amend(request.provider, spend.transaction, (transaction) => {
     transaction.entries = [...transaction.entries, entry];
     transaction.card = request.card;
+    if (request.postedElsewhere) transaction.load = "elsewhere";
     transaction.currency = request.currency;
     if (request.kind !== "authorization") transaction.kind = request.kind;
     // No rule was weighed for a stale request, so its events must choose the rules that count it.

@@ -145,6 +145,9 @@ export interface ReportEntry extends EntryBase {
   request?: string;
   /** An advice whose amount is added to the total. */
   increase?: true;
+  settles?: string;
+  /** A reversal that gives back posted money, as a `single` one does. Until something is posted it only lowers the hold. */
+  undoesPosting?: true;
   stated?: StatedTotals;
 }
 
@@ -183,6 +186,8 @@ export interface TransactionRecord {
   uplift?: [forMinor: number, holdMinor: number, requiredMinor?: number];
   /** The provider pays it from this other account, so it touches no funds here. */
   fundedBy?: string;
+  /** It loads the card, and is posted here or by a separate event. Or it reverses a load that was posted separately. */
+  load?: "here" | "elsewhere" | "reversal";
   expiresMs?: number;
   replaces?: string[];
   replacedBy?: string;

@@ -162,6 +162,8 @@ describeWith("redis-server")("Alviere", () => {
       [0, 200_00, 0],
     ],
     ["a purchase that is partly reversed", [spent(AUTHORIZED), spent("COMPLETED"), undone(25_00)], [0, 165_00, 35_00]],
+    ["a pending purchase that is partly reversed", [spent(AUTHORIZED), undone(25_00)], [35_00, 200_00, 35_00]],
+    ["a purchase that is voided once complete", [spent("COMPLETED"), spent("VOIDED")], [0, 200_00, 0]],
     ["a purchase that is voided and reversed", [spent("COMPLETED"), spent("VOIDED"), undone(60_00)], [0, 200_00, 0]],
     ["a credit with a minus sign", [onCard("CARD_ISSUED_CREDIT", "COMPLETED", -60_00)], [0, 140_00, 60_00]],
     ["a debit with a plus sign", [onCard("CARD_ISSUED_DEBIT", "COMPLETED", 60_00)], [0, 260_00, 0]],
@@ -174,6 +176,27 @@ describeWith("redis-server")("Alviere", () => {
         expect(await books(`alviere:a-${run}`), `order ${run}`).toEqual(end);
       }),
     );
+  });
+
+  test.each([
+    ["CARD_ISSUED_CREDIT", 40_00],
+    ["CARD_ISSUED_TERMINAL_CREDIT", 100_00],
+  ])("%s follows its card's link, and leaves %i used of a limit that takes refunds", async (type, usedMinor) => {
+    const rules = "version: 1\nrules: [{ id: net, limit: { per: card, window: 24h, amount: 500.00, refunds: true } }]";
+    const { tell, admin, fund, books } = await start({}, redis.fresh(), rules);
+    await fund("shared", 200_00);
+    await admin("PUT", "/v1/cards/alviere/c1", { account: "shared" });
+    await tell(purchase("t1", "COMPLETED", -100_00), wallet("t2", type, "COMPLETED", 60_00, { type_details: CARD }));
+    expect(await books("shared")).toEqual([0, 160_00, usedMinor]);
+  });
+
+  test("counts a completed transaction whose amount then changes as a difference", async () => {
+    const { tell, books, metric } = await start();
+    await tell(purchase("t1", "PROCESSING_PAYMENT", -40_00), purchase("t1", "COMPLETED", -60_00));
+    expect(await metric("tollgate_total_mismatches_total")).toBe(0);
+    await tell(purchase("t1", "COMPLETED", -65_00));
+    expect(await metric("tollgate_total_mismatches_total")).toBe(1);
+    expect(await books()).toEqual([0, 140_00, 60_00]);
   });
 
   test("other movements change the balance and no limit, and are undone once", async () => {

@@ -15,6 +15,7 @@ const approved = (id: number, amount: string, changes = {}) => told("auth", id, 
 const notice = (id: number, amount: string, changes = {}) => told("auth", id, amount, { msg_id: "AAAU", ...changes });
 const adjusted = (amount: string, changes = {}) => told("adj", 0, amount, { adj_id: "7", ...changes });
 const HOLD = { cad: undefined, hold_id: "5", hold_amount: "60.00" };
+const LOADED = [told("auth_payment", 1, "60"), told("pmt", 0, "60", { pmt_id: "9" })];
 const MASTERCARD_REFUND = { act_type: "AD", otype: "C" };
 
 /** Each account opens with 200.00, and ends with this much held, this balance, and this much of its limit used. */
@@ -116,6 +117,54 @@ const SCENARIOS: Scenario[] = [
     [asked(1, "90"), approved(1, "90"), told("setl", 1, "30", { bookkeeping_auth_id: "8" }), told("setl", 8, "50")],
     [0, 120_00, 80_00],
   ],
+  ["a Maestro load", [asked(1, "60", "Payment"), ...LOADED], [0, 260_00, 0]],
+  ["a Visa load", [asked(1, "60", "Payment"), ...LOADED, told("setl", 1, "60")], [0, 260_00, 0]],
+  ["an Allpoint load", [asked(1, "60", "Payment"), ...LOADED, told("setl", 1, "0")], [0, 260_00, 0]],
+  ...["60", "-60"].map(
+    (amount): Scenario => [
+      `a load whose reversal is for ${amount}`,
+      [
+        asked(1, "60", "Payment"),
+        ...LOADED,
+        reversal(2, 1, "60", "Payment"),
+        approved(2, amount, after(1)),
+        adjusted("-60"),
+      ],
+      [0, 200_00, 0],
+    ],
+  ),
+  ...[{ otype: "W" }, { mcc: "6011" }].map(
+    (atm): Scenario => [
+      `two withdrawals with ${JSON.stringify(atm)}, of which one is reversed and all three settle`,
+      [
+        asked(1, "60", "ATM"),
+        asked(2, "60", "ATM"),
+        approved(2, "60", atm),
+        reversal(3, 2, "60", "ATM"),
+        notice(3, "60", after(2, atm)),
+        told("setl", 1, "60", atm),
+        told("setl", 2, "60", atm),
+        told("setl", 3, "60", after(2, atm)),
+      ],
+      [0, 140_00, 60_00],
+    ],
+  ),
+  [
+    "a refund and its reversal that both settle",
+    [
+      asked(1, "25", "Merchant Credit"),
+      reversal(2, 1, "25", "Merchant Credit"),
+      notice(2, "25", after(1, { otype: "Z" })),
+      told("setl", 1, "25", { otype: "Z" }),
+      told("setl", 2, "25", after(1, { otype: "Z" })),
+    ],
+    [0, 200_00, 0],
+  ],
+  [
+    "a raise that names a partial reversal as the message before it",
+    [approved(1, "60"), notice(2, "20", after(1, { otype: "R" })), approved(3, "70", after(2))],
+    [70_00, 200_00, 70_00],
+  ],
   ["a hold on the account", [told("create_hold", 0, "", HOLD)], [60_00, 200_00, 0]],
   [
     "a hold on the account that ends",
@@ -151,6 +200,14 @@ describeWith("redis-server")("Galileo's scenarios", () => {
     expect(await metric("tollgate_events_total", { result: "parked" })).toBe(0);
   });
 
+  test("a load's settlement moves nothing after a balance push, even if only the Auth API told of the load", async () => {
+    const { ask, tell, fund, books } = await start();
+    await ask(request(1, "60.00", { transaction_type: "Payment" }));
+    await fund(ACCOUNT, 260_00);
+    await tell(event("setl", 1, "60.00", { timestamp: undefined }));
+    expect(await books()).toEqual([0, 260_00, 0]);
+  });
+
   test("a Mastercard refund follows its card's link, even where other adjustments are ignored", async () => {
     const { tell, admin, fund, books } = await start({ non_card_transactions: "ignore" });
     await fund("pool", 100_00);
@@ -164,6 +221,12 @@ describeWith("redis-server")("Galileo's scenarios", () => {
     await tell(event("create_hold", 0, "", HOLD), event("create_hold", 0, "", { hold_id: "6" }));
     expect(await ask(request(1, "140.01"))).toEqual({ response_code: "51" });
     expect(await metric("tollgate_events_total", { result: "parked" })).toBe(1);
+  });
+
+  test("a hold on the account lasts until its own end, where that is later than ours", async () => {
+    const { tell, account } = await start();
+    await tell(event("create_hold", 0, "", { ...HOLD, expiry_dt: "2099-01-02 05:00:00" }));
+    expect(JSON.stringify((await account(ACCOUNT)).holds)).toContain("2099-01-02T12:00:00");
   });
 
   test("a balance or cash back is not read in a currency that may not be its own", async () => {

@@ -297,6 +297,7 @@ describeWith("redis-server")("Helix", () => {
       ["UNL", undefined, undefined],
       [undefined, "FRD", undefined],
       ["CST", "STL", "card_closed"],
+      ["UNL", undefined, "card_closed"],
     ];
     for (const [cardLockTypeCode, cardLockReasonTypeCode, reasonCode] of steps) {
       const change = event(49000300, randomUUID(), { cardLockTypeCode, cardLockReasonTypeCode });

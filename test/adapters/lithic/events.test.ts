@@ -1,3 +1,4 @@
+import { setTimeout } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { readTransaction } from "../../../adapters/lithic/transactions.ts";
 import { describeWith } from "../../support/programs.ts";
@@ -12,8 +13,8 @@ type Step = [type: string, amount: number, status: string, pending: number, sett
 const CREDITS = /CREDIT|^RETURN$|^AUTHORIZATION_(REVERSAL|EXPIRY)$/;
 
 /** The copy that Lithic sends after each step. Every time is the same, as it may be in whole seconds. */
-function copiesOf(token: string, steps: Step[], convention: "new" | "old", card = CARD) {
-  const created = new Date(Date.now() + 2000).toISOString();
+function copiesOf(token: string, steps: Step[], convention: "new" | "old", card = CARD, atMs = Date.now() + 2000) {
+  const created = new Date(atMs).toISOString();
   const sign = CREDITS.test(steps[0]?.[0] ?? "") ? -1 : 1;
   const events = steps.map(([written, amount, , , , result = "APPROVED"], index) => {
     const [type = "", isCredit] = [written.split(" ")[0], CREDITS.test(written)];
@@ -91,6 +92,16 @@ const STORIES: [name: string, steps: Step[], heldMinor: number, balanceMinor: nu
     0,
     97_00,
   ],
+  ...["SETTLED", "VOIDED"].map((status): (typeof STORIES)[number] => [
+    `a single message both reversed and returned, ${status}`,
+    [SINGLE, ["AUTHORIZATION_REVERSAL", 100_00, status, 0, 0], ["RETURN", 100_00, status, 0, 0]],
+    0,
+    200_00,
+  ]),
+  ["a total above its clearing", [AUTHORIZED, ["CLEARING", 100_00, "SETTLED", 0, 106_00]], 0, 94_00],
+  ["a total with no clearing", [AUTHORIZED, ["AUTHORIZATION_ADVICE", 100_00, "SETTLED", 0, 100_00]], 0, 100_00],
+  ["a total with the wrong sign", [AUTHORIZED, ["CLEARING", 100_00, "SETTLED", 0, -100_00]], 0, 100_00],
+  ["a single message that is still pending", [["FINANCIAL_AUTHORIZATION", 100_00, "PENDING", 100_00, 0]], 0, 100_00],
   ["a balance inquiry", [["BALANCE_INQUIRY", 0, "SETTLED", 0, 0]], 0, 200_00],
 ];
 
@@ -188,6 +199,55 @@ describeWith("redis-server")("Lithic's events", () => {
     expect(await position()).toEqual([0, 182_00, 118_00]);
     await tell({ event_type: "card.updated", card_token: CARD, state: "OPEN", previous_fields: {} });
     expect((await authorize(asa("t3", 1_00))).result).toBe("APPROVED");
+  });
+
+  test("a total that changes later is posted, and an older copy does not undo that", async () => {
+    const { tell, books, metric } = await start();
+    const [, first] = copiesOf("t1", [AUTHORIZED, CLEARED], "new");
+    const amounts = { hold: usd(0), settlement: usd(-97_00), cardholder: usd(-97_00) };
+    const later = { ...first, amounts, updated: new Date(Date.now() + 9000).toISOString() };
+    for (const copy of [first, later, first, later]) await tell(copy);
+    expect(await books()).toEqual([0, 103_00]);
+    expect(await metric("tollgate_total_mismatches_total", { provider: "lithic" })).toBe(1);
+  });
+
+  test.each([
+    ["CORRECTION_CREDIT", "APPROVED"],
+    ["RETURN", "VELOCITY_EXCEEDED"],
+  ])("with a limit used up, a %s of most of it leaves the next purchase %s", async (type, result) => {
+    const { tell, authorize } = await start(
+      "version: 1\nrules: [{ id: cap, limit: { per: card, window: 24h, amount: 100.00 } }]",
+    );
+    await authorize(asa("t1", 100_00));
+    await tell(copiesOf("t1", [AUTHORIZED, CLEARED, [type, 90_00, "SETTLED", 0, 10_00]], "new")[2]);
+    expect((await authorize(asa("t2", 50_00))).result).toBe(result);
+  });
+
+  test("a closed card stays closed when an older OPEN arrives late", async () => {
+    const { tell, authorize } = await start();
+    for (const state of ["CLOSED", "OPEN"]) await tell({ event_type: "card.updated", card_token: CARD, state });
+    expect((await authorize(asa("t1", 1_00))).result).toBe("CARD_PAUSED");
+  });
+
+  test("a raise is decided although its `created` is that of a transaction begun days ago", async () => {
+    const { authorize, books } = await start();
+    const created = new Date(Date.now() - 3 * 86_400_000).toISOString();
+    await authorize(asa("t1", 50_00));
+    expect((await authorize(asa("t1", 80_00, { created }))).result).toBe("APPROVED");
+    expect(await books()).toEqual([80_00, 200_00]);
+  });
+
+  test("a copy that comes after its transaction is forgotten is parked, and not booked twice", async () => {
+    const { tell, books, metric } = await startLithic(redis.fresh(), {}, DEFAULT_RULES, {
+      retention: { transactions: "1s" },
+    });
+    const steps: Step[] = [CLEARED, ["RETURN", 30_00, "SETTLED", 0, 70_00]];
+    const [cleared, returned] = copiesOf("t1", steps, "new", CARD, Date.now() + 1);
+    await tell(cleared);
+    await setTimeout(1500);
+    await tell(returned);
+    expect(await books()).toEqual([0, 100_00]);
+    expect(await metric("tollgate_events_total", { result: "parked" })).toBe(1);
   });
 
   test("what we declined and Lithic let through is held and counted", async () => {

@@ -67,14 +67,19 @@ export const threeDs = (changes: object = {}) => ({
 });
 
 /** A server with all four routes, and 200.00 on the card's own account. */
-export async function startLithic(store: object, settings: Record<string, unknown> = {}, rules = DEFAULT_RULES) {
+export async function startLithic(
+  store: object,
+  settings: Record<string, unknown> = {},
+  rules = DEFAULT_RULES,
+  config: object = {},
+) {
   const sections = Object.keys(PATHS).map((name) => {
     // Lithic's own deadlines would let a busy test machine turn an answer into a fallback.
     const timing = name === "events" ? {} : { deadline_ms: 10_000 };
     return [name, { secret: secretOf(name), ...timing, ...(settings[name] as object) }];
   });
   const lithic = { ...settings, ...Object.fromEntries(sections) };
-  const server = await startServer({ rules, config: { store, providers: { lithic } } });
+  const server = await startServer({ rules, config: { store, providers: { lithic }, ...config } });
   await server.fund(ACCOUNT, 200_00);
   const signed = (section: Section, payload: unknown) => {
     const body = typeof payload === "string" ? payload : JSON.stringify(payload, null, 1);

@@ -159,6 +159,26 @@ describeWith("redis-server")("Mansar", () => {
     expect(await books()).toEqual([0, 100_00, 140_00]);
   });
 
+  test("a total that returns to an earlier value is a raise, and a true redelivery gets its first answer", async () => {
+    const { ask, books } = await start();
+    const at = (laterMs: number) => new Date(Date.now() - 5000 + laterMs).toISOString();
+    const first = request("g", { amount: 200_00, createdAt: at(0) });
+    const answer = await ask(first);
+    await ask(request("g", { amount: 1_00, createdAt: at(1000) }));
+    expect((await ask(request("h", { amount: 199_00 }))).type).toBe("approveAuthorizationRequest");
+    const again = await ask(request("g", { amount: 200_00, createdAt: at(2000) }));
+    expect(again.attributes).toEqual({ reason: "InsufficientFunds" });
+    expect(await ask(first)).toEqual(answer);
+    expect((await books())[0]).toBe(200_00);
+  });
+
+  test("declines a first request that is days old, and holds nothing", async () => {
+    const { ask, books } = await start();
+    const createdAt = new Date(Date.now() - 3 * 86_400_000).toISOString();
+    expect((await ask(request("1", { amount: 5_00, createdAt }))).type).toBe("declineAuthorizationRequest");
+    expect((await books())[0]).toBe(0);
+  });
+
   test("links by an included resource", async () => {
     const { ask, signed, books } = await start();
     await ask(request("1", { amount: 30_00 }));
