@@ -1,6 +1,7 @@
 /** What goes into the engine and what comes out, the same for every provider. */
 import type { Values } from "../rules/compile/compile-rule.ts";
 import type { Facts } from "../rules/facts/request-facts.ts";
+import type { CustomFacts } from "../rules/facts/subject.ts";
 import { type Direction, type Kind, RULE_REASONS } from "../rules/vocabulary.ts";
 
 export const OUTCOMES = ["approve", "partial", "decline", "challenge", "abstain"] as const;
@@ -51,6 +52,8 @@ export interface DecisionRequest {
   amountMinor: number;
   currency: string;
   facts: Facts;
+  /** The program's own facts, which the rules must declare. They come before the card's and the account's. */
+  custom?: CustomFacts;
   /**
    * The id is made from the amount, so a later raise can have the id of an earlier request. A later `timeMs` then
    * tells the raise from a redelivery.

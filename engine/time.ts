@@ -4,7 +4,7 @@
  * - The books are kept by the store's clock, which every instance shares. What has no time of its own takes effect in
  *   the order in which it reaches the store.
  * - A provider's time orders that provider's reports of one transaction or card. It says whether a pushed balance
- *   includes a posting only if it is possible: not in the future, and not before the authorization.
+ *   includes a posting, but nothing is posted before its authorization, and no credit is posted in the future.
  * - Nothing expires or is trimmed until both this instance's clock and the store's say that it is due.
  */
 import { DAY_MS, MINUTE_MS } from "../formats/time.ts";

@@ -2,7 +2,7 @@
 import { formatInstant } from "../../formats/time.ts";
 import type { Rule } from "../../rules/compile/compile-rule.ts";
 import { NEVER_MS, type Tally, usageOf } from "../../rules/facts/tally.ts";
-import type { Condition } from "../../rules/language/spec.ts";
+import type { Condition, LimitOwner } from "../../rules/language/spec.ts";
 import type { Books } from "../books/books.ts";
 import { isAnswer } from "../books/entries.ts";
 import { positionOf } from "../books/position.ts";
@@ -31,7 +31,7 @@ export interface HoldView {
 export interface LimitView {
   id: string;
   mode: "live" | "shadow";
-  per: "card" | "account";
+  per: LimitOwner;
   provider?: string;
   card?: string;
   window: string;

@@ -3,7 +3,7 @@ import { InputError } from "../../formats/input-error.ts";
 import { formatInstant } from "../../formats/time.ts";
 import type { TransactionEvent } from "../model.ts";
 import type { Entry, ReportEntry, TransactionRecord } from "../state/records.ts";
-import { CLOCK_SKEW_MS, MAX_CLOCK_LEAD_MS } from "../time.ts";
+import { MAX_CLOCK_LEAD_MS } from "../time.ts";
 import type { Books } from "./books.ts";
 import { isAnswer, isCreditTransaction, latestMsOf, postedMsOf } from "./entries.ts";
 
@@ -30,7 +30,7 @@ export function dateEvent(
   const at = type === "clearing" && event.final ? Math.max(givenMs, latestMsOf(entries.filter(isRaise))) : givenMs;
   const isCredit = event.credit || isCreditTransaction(entries);
   const isDebit = type === "refund_reversal" || (!isCredit && (type === "clearing" || type === "snapshot"));
-  const postedMs = postingDateOf(books, givenMs, isDebit, openings);
+  const postedMs = isTimed ? postingDateOf(books, givenMs, isDebit, openings) : books.presentMs;
   return {
     at,
     postedMs: postedMs === at ? undefined : postedMs,
@@ -50,7 +50,7 @@ function openingOf(record: TransactionRecord | undefined): Entry | undefined {
 /** Where the time is in doubt, a debit is dated late and a credit early, so that no balance push makes money appear. */
 function postingDateOf(books: Books, givenMs: number, isDebit: boolean, openings: readonly Entry[]): number {
   const { presentMs } = books;
-  if (givenMs > presentMs + (isDebit ? CLOCK_SKEW_MS : 0)) return presentMs;
+  if (givenMs > presentMs && !isDebit) return presentMs;
   const later = openings.filter((opening) => postedMsOf(opening) > givenMs);
   if (isDebit && later.some(isAnswer)) return presentMs;
   return Math.max(givenMs, ...later.map(postedMsOf));

@@ -3,6 +3,7 @@
  * A spec can cross a thread boundary, and compiling one cannot fail.
  */
 
+import type { FactType, RequestFactName } from "../facts/request-facts.ts";
 import type { Window } from "../facts/windows.ts";
 import type { Kind, RuleReason } from "../vocabulary.ts";
 
@@ -17,13 +18,21 @@ export type Test =
 
 export type Condition = Test | { op: "all" | "any"; of: Condition[] } | { op: "not"; of: Condition };
 
+/** Whose spend a limit counts. The last two are shared budgets, over any number of accounts. */
+export type LimitOwner = "card" | "account" | "program" | `group.${string}`;
+
 export interface LimitSpec {
-  per: "card" | "account";
+  per: LimitOwner;
   window: Window;
   /** The window as the rule spells it. */
   windowName: string;
   amountMinor?: number;
   count?: number;
+  /** The most that a card's, account's or group's own ceiling may be. Without one, any ceiling may be set. */
+  maxMinor?: number;
+  maxCount?: number;
+  /** A money fact of the request. The limit counts that part of the amount, and not the whole. */
+  of?: RequestFactName;
   counting: "approvals" | "attempts";
   /** Whether refunds give back. */
   refunds: boolean;
@@ -65,6 +74,10 @@ export interface RuleSpec {
   limit?: LimitSpec;
   then: Actions;
   reason: RuleReason;
+  /** What to tell the cardholder when it stops a request. `{frees_at}` stands for when its limit frees up. */
+  message?: string;
+  /** False if a cardholder's confirmation never passes it. */
+  overridable?: false;
   currency: string;
   timezone: string;
   /** The name its counts and locks are stored under. It survives a change of ceiling. */
@@ -88,6 +101,10 @@ export interface RuleSetSpec {
   timezone: string;
   /** The named lists as written, for rules made later through the API. */
   lists: Record<string, string[]>;
+  /** The lists whose entries come through the API. */
+  managedLists?: string[];
+  /** The program's own facts, by name without `custom.`. */
+  facts?: Record<string, FactType>;
   scoring: Scoring;
   /** A shadow rule may share its id with a live one: it is then that rule's next version. */
   rules: RuleSpec[];
