@@ -1,15 +1,18 @@
 import type { Terms } from "./audit/wire.ts";
 import type { Plan, Step } from "./traffic/plan.ts";
 
-const MAX_TRIES = 3000;
+/** Shrinking stops once it has run this many steps. Starting and ending an episode costs about as much as 40. */
+const MAX_STEPS_RUN = 30_000;
+const STEPS_PER_EPISODE = 40;
 
 /** Leaves out and simplifies whatever it can while the plan still fails. */
 export async function shrink(plan: Plan, stillFails: (plan: Plan) => Promise<boolean>): Promise<Plan> {
-  let [best, tries] = [plan, 0];
+  let [best, stepsRun] = [plan, 0];
   const accept = async (change: Partial<Plan>): Promise<boolean> => {
     const candidate = { ...best, ...change };
     if (JSON.stringify(candidate) === JSON.stringify(best)) return false;
-    if (++tries > MAX_TRIES || !(await stillFails(candidate))) return false;
+    stepsRun += candidate.steps.length + STEPS_PER_EPISODE;
+    if (stepsRun > MAX_STEPS_RUN || !(await stillFails(candidate))) return false;
     best = candidate;
     return true;
   };

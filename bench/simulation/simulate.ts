@@ -9,7 +9,7 @@ import { runEpisode } from "./world/episode.ts";
 import type { Package } from "./world/instance.ts";
 
 /** The steps in one episode. Those that the provider passes over are not counted as operations. */
-const EPISODE_STEPS = 300;
+const EPISODE_STEPS = 400;
 
 export interface Failure {
   plan: Plan;

@@ -52,7 +52,9 @@ export class Balances {
       for (const posting of transaction.at(moment).postings)
         postings.push(isPlaced ? posting : { ...posting, isSure: false });
     }
-    const ranges = statements.map((statement) => withPostings(statement, postings));
+    const dated = this.statementsOf(account).filter(({ isUndated, arrival }) => !isUndated && arrival.fromMs < moment.toMs);
+    const datedMs = Math.max(0, ...dated.map(({ toMs }) => toMs));
+    const ranges = statements.map((statement) => withPostings(statement, postings, datedMs));
     return { least: Math.min(...ranges.map(({ least }) => least)), most: Math.max(...ranges.map(({ most }) => most)) };
   }
 
@@ -81,11 +83,15 @@ export class Balances {
   }
 }
 
-/** What is dated after a balance is added to it, and what is dated before is taken to be in it. */
-function withPostings(statement: Statement, postings: Posting[]): Range {
+/**
+ * What is dated after a balance is added to it, and what is dated before is taken to be in it. An undated balance
+ * lacks an unreported debit, unless the ledger has since given a dated one, as of `datedMs`, which had it.
+ */
+function withPostings(statement: Statement, postings: Posting[], datedMs: number): Range {
   const range = { least: statement.amountMinor ?? 0, most: statement.amountMinor ?? 0 };
   for (const posting of postings) {
-    const isKept = statement.isUndated && posting.isUnreported && statement.toMs < posting.fromMs + DAY_MS;
+    const isUnknownToLedger = posting.isUnreported && posting.fromMs > datedMs + SLACK_MS;
+    const isKept = statement.isUndated && isUnknownToLedger && statement.toMs < posting.fromMs + DAY_MS;
     const mustCount = posting.isSure && (isKept || posting.fromMs > statement.toMs + SLACK_MS);
     const mayBeKept = statement.isFromFuture && posting.isSingleMessage && posting.amountMinor < 0;
     const mayCount = mayBeKept || posting.toMs + SLACK_MS > statement.fromMs;

@@ -55,7 +55,9 @@ function* accounts(history: History, reading: Reading): Iterable<Violation> {
   for (const [account, view] of reading.accounts) {
     if (!view) continue;
     const heldMinor = sumOf(views.map((hold) => (hold.account === account ? hold.held_minor : 0)));
-    yield* compare("total held", account, view.held_minor, exactly(heldMinor), atMs);
+    // A second request with one id, if a stand-in approved it, is held under a name of the engine's choosing.
+    const most = history.approvals.some(({ transaction }) => transaction.isContested) ? Infinity : heldMinor;
+    yield* compare("total held", account, view.held_minor, { least: heldMinor, most }, atMs);
 
     const posted = balances.postedAt(account, moment);
     const isContested = history.transactions.some((t) => t.isContested && t.first.singleMessage);

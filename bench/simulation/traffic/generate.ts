@@ -2,7 +2,15 @@
  * Writes a random plan. Each plan has its own terms and leaves out a random part of the traffic and the faults, since
  * a mix of everything at once hides whatever takes a quiet spell or a long run of one thing to show.
  */
-import { BANNED_COUNTRY, CURRENCY, DAY_MS, FUEL_MCC, STORE_TROUBLES, type Terms } from "../audit/wire.ts";
+import {
+  BANNED_COUNTRY,
+  CURRENCY,
+  DAY_MS,
+  FUEL_MCC,
+  STORE_TROUBLES,
+  type StateChange,
+  type Terms,
+} from "../audit/wire.ts";
 import { Random } from "../random.ts";
 import { ACCOUNTS, type Action, CARDS, type Plan, type Purchase, type Step, type TimeError } from "./plan.ts";
 
@@ -21,15 +29,15 @@ export function generatePlan(seed: number, operations: number): Plan {
   const traffic = new Traffic(random, terms);
   const waitsMs = random.pick([
     [0, 0, 1, 5, 20],
-    [0, 1, 20, 50, 200],
-    [0, 5, 50, 200, 600],
+    [0, 1, 20, 50, 100],
+    [0, 0, 5, 50, 400],
   ]);
   const delayChance = random.pick([0, 0.05, 0.3]);
   const steps = Array.from({ length: operations }, (_, number): Step => {
     const account = ACCOUNTS[number];
     return {
       number,
-      waitMs: random.chance(0.01) ? 7000 : random.pick(waitsMs),
+      waitMs: random.chance(0.004) ? 7000 : random.pick(waitsMs),
       delayMs: random.chance(delayChance) ? random.pick([3, 100, 2500]) : 0,
       instance: random.below(terms.instances),
       action: account ? traffic.push(account, random.pick([100_00, 500_00, 5000_00])) : traffic.next(number),
@@ -42,8 +50,8 @@ function termsOf(random: Random): Terms {
   const sometimes = <Value>(chance: number, value: Value): Value | undefined =>
     random.chance(chance) ? value : undefined;
   const limit = (per: "card" | "account"): Terms["limits"] => {
-    const amountMinor = random.pick([100_00, 300_00, 1000_00]);
-    return random.chance(0.4) ? [{ id: `${per}-limit`, per, amountMinor, refunds: random.chance(0.4) }] : [];
+    const amountMinor = random.pick([100_00, 500_00, 2000_00]);
+    return random.chance(0.3) ? [{ id: `${per}-limit`, per, amountMinor, refunds: random.chance(0.4) }] : [];
   };
   return {
     instances: random.pick([2, 2, 3]),
@@ -63,21 +71,27 @@ class Traffic {
   readonly #choices: Choice[1][];
   readonly #transactions: string[] = [];
   readonly #oddities = new Map<string, boolean>();
+  /** Blocks are soon lifted, or most of a plan would be declines. */
+  readonly #blocked: Pick<StateChange, "of" | "id">[] = [];
   #skippedMs = 0;
 
   constructor(
     private readonly random: Random,
     terms: Terms,
   ) {
-    const request: Choice = [60, (n) => ({ do: "request", purchase: this.#purchase(n), time: this.#time() })];
-    const push: Choice = [6, () => this.push(random.pick(ACCOUNTS), random.pick([0, 100_00, 500_00, -100_00]))];
+    const request: Choice = [40, (n) => ({ do: "request", purchase: this.#purchase(n), time: this.#time() })];
+    const push: Choice = [
+      6,
+      () => this.push(random.pick(ACCOUNTS), random.pick([0, 100_00, 500_00, 1000_00, -100_00])),
+    ];
     const some = (chance: number, choices: Choice[]): Choice[] => choices.filter(() => random.chance(chance));
-    const choices = [request, push, ...some(0.6, this.#messages()), ...some(random.next() / 2, this.#faults(terms))];
+    const choices = [request, push, ...some(0.7, this.#messages()), ...some(random.next() / 2, this.#faults(terms))];
     this.#choices = choices.flatMap(([weight, make]) => Array.from({ length: weight }, () => make));
   }
 
   next(number: number): Action {
-    return this.random.pick(this.#choices)(number);
+    const isBlockLifted = this.#blocked.length > 0 && this.random.chance(0.06);
+    return isBlockLifted ? this.#liftBlock() : this.random.pick(this.#choices)(number);
   }
 
   push(account: string, depositMinor: number): Action {
@@ -95,9 +109,9 @@ class Traffic {
       [12, (number) => ({ do: "repeat", step: number - 1 - random.below(random.pick([2, 20, number])) })],
       [3, () => ({ do: "reuse id", transaction: this.#recent(), other: random.pick(other) })],
       [2, () => ({ do: "link", link: { about: "link", card: this.#card(), account: random.pick(ACCOUNTS) } })],
-      [4, () => this.#setState("card", "program")],
-      [4, () => this.#setState("card", "provider")],
-      [2, () => this.#setState("account", random.pick(["program", "provider"] as const))],
+      [3, () => this.#setState("card", "program")],
+      [3, () => this.#setState("card", "provider")],
+      [1, () => this.#setState("account", random.pick(["program", "provider"] as const))],
     ];
   }
 
@@ -129,9 +143,11 @@ class Traffic {
       "merchant.country": this.#odd("banned country", 0.03) ? random.pick(BANNED_COUNTRY) : "US",
       ...(this.#odd("wrong code", 0.01) && { cvv_result: "mismatch" }),
     };
+    const card = this.#card();
+    if (facts.cvv_result) this.#blocked.push({ of: "card", id: card });
     return {
       transaction,
-      card: this.#card(),
+      card,
       direction: this.#odd("credit", 0.08) ? "credit" : "debit",
       amountMinor: this.#amount(),
       currency: this.#odd("other currency", 0.04) ? "JPY" : CURRENCY,
@@ -158,9 +174,15 @@ class Traffic {
   #setState(of: "card" | "account", by: "program" | "provider"): Action {
     const { random } = this;
     const id = of === "card" ? this.#card() : random.pick(ACCOUNTS);
-    const state = random.pick(["active", "active", "active", "frozen", "closed"] as const);
+    const state = random.pick(["active", "frozen", "closed"] as const);
+    if (state !== "active") this.#blocked.push({ of, id });
     const final = of === "card" && by === "provider" && state === "closed" && this.#odd("final closure", 0.5);
     return { do: "set state", change: { about: "state", of, id, by, state, final }, time: this.#time() };
+  }
+
+  #liftBlock(): Action {
+    const blocked = this.#blocked.shift() as StateChange;
+    return { do: "set state", change: { ...blocked, about: "state", by: "program", state: "active" }, time: 0 };
   }
 
   #skipTime(): Action {

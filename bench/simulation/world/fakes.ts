@@ -33,6 +33,9 @@ export async function withFakes<Result>(
     [globalThis, callbackTimers(scheduler)],
     [timers, promiseTimers(scheduler)],
     [AbortSignal, { timeout: (delayMs: number) => timeoutSignal(scheduler, delayMs) }],
+    // These are for speed: memfs asks for the user on every call, and an outage makes thousands of errors.
+    [process, { getuid: () => 0, getgid: () => 0 }],
+    [Error, { stackTraceLimit: 0 }],
     [fs, disk.blockingCalls()],
     [fs.promises, disk.promisedCalls()],
   ];

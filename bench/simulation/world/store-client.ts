@@ -53,8 +53,8 @@ export class StoreClient implements Store {
     return this.#isHeardFrom ? Math.floor(this.connection.scheduler.nowMs) : undefined;
   }
 
-  dump(): never {
-    throw new Error("the simulation does not export its store");
+  async *dump(): ReturnType<Store["dump"]> {
+    yield* await this.#call(false, () => this.connection.server.dump());
   }
 
   async close(): Promise<void> {}

@@ -52,6 +52,13 @@ export class StoreServer {
     return "committed";
   }
 
+  dump(): Commit["writes"] {
+    const { values, indexes } = this.#contents;
+    const puts = [...values].map(([key, { text }]) => ({ op: "put" as const, key, value: text }));
+    const adds = [...indexes].flatMap(([key, members]) => members.map((value) => ({ op: "add" as const, key, value })));
+    return [...puts.filter(({ key }) => this.read(key) !== undefined), ...adds];
+  }
+
   save(): void {
     this.#snapshot = { contents: copyOf(this.#contents), atMs: this.scheduler.stamp() };
   }

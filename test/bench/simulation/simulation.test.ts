@@ -1,0 +1,117 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { explain, type Failure, simulate } from "../../../bench/simulation/simulate.ts";
+import { traceOf } from "../../../bench/simulation/trace.ts";
+import { generatePlan } from "../../../bench/simulation/traffic/generate.ts";
+import { runEpisode } from "../../../bench/simulation/world/episode.ts";
+import * as tollgate from "../../../index.ts";
+
+const { Engine, RuleSet } = tollgate;
+
+test("a seed gives the same trace every time, and another seed gives another", async () => {
+  const trace = async (seed) => traceOf(await runEpisode(tollgate, generatePlan(seed, 400)));
+  const first = [await trace(1), await trace(2), await trace(3)];
+  expect([await trace(1), await trace(2), await trace(3)]).toEqual(first);
+  expect(first[0]).not.toEqual(first[1]);
+  expect(first.flat().join("\n")).toMatch(/\(fallback: store\)/);
+});
+
+test("the real clock, timers and files are back afterwards", async () => {
+  const real = () => [Date.now, performance.now, setTimeout, Math.random, readFileSync];
+  const before = real();
+  await runEpisode(tollgate, generatePlan(1, 10));
+  expect(real()).toEqual(before);
+});
+
+test("the auditor imports nothing from outside itself", () => {
+  const imports = ["audit", "invariants"].flatMap((room) => {
+    const folder = new URL(`../../../bench/simulation/${room}/`, import.meta.url);
+    const sources = readdirSync(folder).map((name) => readFileSync(new URL(name, folder), "utf8"));
+    return sources.flatMap((source) => [...source.matchAll(/from "(.+)";/g)].map(([, path]) => path));
+  });
+  expect(imports.length).toBeGreaterThan(20);
+  expect(imports.filter((path) => !/^(\.\/|\.\.\/audit\/)[\w-]+\.ts$/.test(path))).toEqual([]);
+});
+
+/** The package with one fault put into it. */
+const withEngine = (faulty) => ({ ...tollgate, Engine: faulty });
+
+const withOptions = (change) =>
+  withEngine(
+    class extends Engine {
+      constructor(options) {
+        super({ ...options, ...change(options) });
+      }
+    },
+  );
+
+const withRequests = (change) =>
+  withEngine(
+    class extends Engine {
+      override decide(request, terms) {
+        return super.decide(...(change(request, terms) as [never, never]));
+      }
+    },
+  );
+
+const ignoring = (isIgnored) =>
+  withEngine(
+    class extends Engine {
+      override async apply(update) {
+        return isIgnored(update) ? "applied" : super.apply(update);
+      }
+    },
+  );
+
+const withoutRule = (id) => ({
+  ...tollgate,
+  RuleSet: { parse: (text) => RuleSet.parse(text.replaceAll(new RegExp(`^.*id: ${id},.*$`, "gm"), "")) },
+});
+
+const unguarded = withOptions(({ store }) => {
+  const commit = store.commit.bind(store);
+  store.commit = (change) => commit({ ...change, guard: undefined });
+});
+
+const uncapped = withRequests((request, terms) => [
+  request,
+  terms.fallback === "decline" ? terms : { ...terms, fallback: { ...terms.fallback, cardTotalMinor: undefined } },
+]);
+
+let fresh = 0;
+
+async function firstFailure(faulty, kind: string) {
+  let found: Failure | undefined;
+  const onFailure = (failure: Failure) => {
+    if (failure.violation.kind.includes(kind)) found = failure;
+    return !found;
+  };
+  await simulate({ tollgate: faulty, seed: 1, operations: 20_000, onFailure });
+  return found;
+}
+
+test.each([
+  ["checks no funds", withOptions(({ settings }) => ({ settings: { ...settings, fundsSource: "none" } })), "funds"],
+  ["commits without its guard", unguarded, "total held"],
+  ["has no card_total", uncapped, "above card_total"],
+  ["has no limit", withoutRule("card-limit"), "passed a limit"],
+  ["has no lock", withoutRule("lock"), "despite a lock"],
+  ["lacks a rule", withoutRule("banned-country"), "against a rule"],
+  ["drops a provider's freeze", ignoring(({ about }) => about === "card"), "despite a block"],
+  ["drops clearings", ignoring(({ type }) => type === "clearing"), "balance is too high"],
+  ["drops reversals", ignoring(({ type }) => type === "reversal"), "hold is too high"],
+  ["forgets its answers", withRequests((request, terms) => [{ ...request, id: `${++fresh}` }, terms]), "afresh"],
+  ["overruns its budget", withRequests((request, terms) => [request, { ...terms, budgetMs: 9000 }]), "in time"],
+])("the auditor catches an engine that %s", async (_, faulty, kind) => {
+  expect(await firstFailure(faulty, kind)).toBeDefined();
+});
+
+test("a failure is shown with its seed, and shrunk to the steps that matter", async () => {
+  const faulty = ignoring(({ about }) => about === "card");
+  const failure = (await firstFailure(faulty, "despite a block")) as Failure;
+  const [heading, summary, ...steps] = (await explain(faulty, failure)).split("\n");
+  expect(heading).toContain(`Seed ${failure.plan.seed}: approved despite a block`);
+  expect(summary).toContain("Shrunk from 400 steps");
+  expect(steps.length).toBeLessThan(8);
+  expect(steps.join("\n")).toMatch(/provider sets (c\d) (frozen|closed).*\n.*debit \w+ \1 .*-> (approve|partial)/s);
+});
