@@ -1,5 +1,5 @@
 import type { Terms } from "./audit/wire.ts";
-import type { Plan, Step } from "./traffic/plan.ts";
+import { CARDS, type Plan, type Step } from "./traffic/plan.ts";
 
 /** Shrinking stops once it has run this many steps. Starting and ending an episode costs about as much as 40. */
 const MAX_STEPS_RUN = 30_000;
@@ -16,6 +16,10 @@ export async function shrink(plan: Plan, stillFails: (plan: Plan) => Promise<boo
     best = candidate;
     return true;
   };
+
+  // Most of a plan is other cards' traffic and other kinds of step, and those can go in a few large cuts.
+  const groups = [...Object.keys(CARDS), ...new Set(plan.steps.map(({ action }) => action.do))];
+  for (const group of groups) await accept({ steps: best.steps.filter((step) => !isIn(group, step)) });
 
   for (let before: Plan | undefined; before !== best; ) {
     before = best;
@@ -34,6 +38,10 @@ export async function shrink(plan: Plan, stillFails: (plan: Plan) => Promise<boo
     }
   }
   return best;
+}
+
+function isIn(group: string, { action }: Step): boolean {
+  return action.do === group || ("purchase" in action && action.purchase?.card === group);
 }
 
 /** Leaves steps out, and gives their pauses to the next, since many failures need time to pass. */

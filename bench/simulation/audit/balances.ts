@@ -52,7 +52,9 @@ export class Balances {
       for (const posting of transaction.at(moment).postings)
         postings.push(isPlaced ? posting : { ...posting, isSure: false });
     }
-    const dated = this.statementsOf(account).filter(({ isUndated, arrival }) => !isUndated && arrival.fromMs < moment.toMs);
+    const dated = this.statementsOf(account).filter(
+      ({ isUndated, arrival }) => !isUndated && arrival.fromMs < moment.toMs,
+    );
     const datedMs = Math.max(0, ...dated.map(({ toMs }) => toMs));
     const ranges = statements.map((statement) => withPostings(statement, postings, datedMs));
     return { least: Math.min(...ranges.map(({ least }) => least)), most: Math.max(...ranges.map(({ most }) => most)) };

@@ -244,7 +244,8 @@ export class Transaction {
     const isPlain = event.timeMs !== undefined && event.timeMs <= sentMs;
     // A time that cannot be true may be put aside, and the event dated by its arrival.
     const isTooEarly = (event.timeMs ?? 0) < this.firstSentMs + SLACK_MS;
-    const arrivedMs = isTooEarly && this.answers.length > 0 ? latestDateMs({ bookings, event: { ...event, timeMs: undefined } }) : 0;
+    const arrivedMs =
+      isTooEarly && this.answers.length > 0 ? latestDateMs({ bookings, event: { ...event, timeMs: undefined } }) : 0;
     const earlier = isPlain && event.type === "clearing" ? advices : this.reports;
     const toMs = Math.max(
       latestDateMs(report),
