@@ -43,6 +43,9 @@ export interface Standing {
   postings: Posting[];
 }
 
+/** How far a provider's clock may be ahead without being wrong. */
+const PROVIDER_LEAD_MS = 60_000;
+
 type Known = Report & { isSure: boolean };
 
 const isRelease = ({ type, amountMinor }: Event): boolean =>
@@ -250,6 +253,8 @@ export class Transaction {
     const toMs = Math.max(
       latestDateMs(report),
       arrivedMs,
+      // A debit that is slightly ahead may be believed. That can count it twice, but never miss it.
+      sign < 0 ? Math.min(event.timeMs ?? 0, sentMs + PROVIDER_LEAD_MS) : 0,
       ...this.answers.map((a) => a.booking.toMs),
       ...earlier.map(latestDateMs),
     );

@@ -114,12 +114,14 @@ class World {
 
   /** Lets things go quiet and reads the books. Then it does so again weeks later, after old events have come again. */
   async #finish(): Promise<void> {
-    const { troubles, exchanges } = this.#wire;
+    const { troubles, exchanges, losses } = this.#wire;
     await this.#wait(Math.max(DRAIN_MS, ...troubles.map(({ toMs }) => toMs - this.#scheduler.nowMs + RETRY_AFTER_MS)));
     await this.#wait(QUIET_MS);
     await this.#read();
 
-    const dated = exchanges.filter(
+    // An event that the store has lost would rightly be booked again.
+    const kept = exchanges.filter(({ sentMs }) => losses.every(({ atMs }) => atMs < sentMs));
+    const dated = kept.filter(
       ({ message, sentMs }) =>
         message.about === "transaction" && message.type !== "advice" && (message.timeMs ?? Infinity) <= sentMs,
     );

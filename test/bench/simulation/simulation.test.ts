@@ -8,6 +8,17 @@ import * as tollgate from "../../../index.ts";
 
 const { Engine, RuleSet } = tollgate;
 
+test("the engine keeps its promises through the episodes of fixed seeds", async () => {
+  const totals = await simulate({
+    tollgate,
+    seed: 1,
+    operations: 5000,
+    onFailure: async (failure) => expect.fail(await explain(tollgate, failure)),
+  });
+  expect(totals.approvals).toBeGreaterThan(500);
+  expect(totals.fallbacks).toBeGreaterThan(200);
+}, 120_000);
+
 test("a seed gives the same trace every time, and another seed gives another", async () => {
   const trace = async (seed) => traceOf(await runEpisode(tollgate, generatePlan(seed, 400)));
   const first = [await trace(1), await trace(2), await trace(3)];
