@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { explain, type Failure, simulate } from "../../../bench/simulation/simulate.ts";
 import { traceOf } from "../../../bench/simulation/trace.ts";
 import { generatePlan } from "../../../bench/simulation/traffic/generate.ts";
@@ -7,6 +7,9 @@ import { runEpisode } from "../../../bench/simulation/world/episode.ts";
 import * as tollgate from "../../../index.ts";
 
 const { Engine, RuleSet } = tollgate;
+
+// Shrinking a failure runs hundreds of episodes.
+vi.setConfig({ testTimeout: 120_000 });
 
 test("the engine keeps its promises through the episodes of fixed seeds", async () => {
   const totals = await simulate({
@@ -17,7 +20,7 @@ test("the engine keeps its promises through the episodes of fixed seeds", async 
   });
   expect(totals.approvals).toBeGreaterThan(500);
   expect(totals.fallbacks).toBeGreaterThan(200);
-}, 120_000);
+});
 
 test("a seed gives the same trace every time, and another seed gives another", async () => {
   const trace = async (seed) => traceOf(await runEpisode(tollgate, generatePlan(seed, 400)));
