@@ -1,7 +1,7 @@
 import { RE2JS } from "re2js";
 import type { TimeZone } from "../../formats/time-zone.ts";
-import { factNamed } from "../facts/facts.ts";
-import { type FactValue, foldName } from "../facts/request-facts.ts";
+import { type Fact, factOf } from "../facts/facts.ts";
+import { type FactType, type FactValue, foldName } from "../facts/request-facts.ts";
 import type { Subject } from "../facts/subject.ts";
 import type { Condition, Operand, Test } from "../language/spec.ts";
 
@@ -17,16 +17,15 @@ export interface Locale {
 }
 
 /** Reads a fact as the request gave it. An amount in another currency than the rule's is unknown. */
-export function readerOf(name: string, { currency, zone }: Locale): Reader {
-  const { type, read } = factNamed(name);
+export function readerOf({ type, read }: Fact, { currency, zone }: Locale): Reader {
   if (type === "money") return (subject) => (subject.currency === currency ? read(subject, zone) : undefined);
   return (subject) => read(subject, zone);
 }
 
 /** Reads a fact in the form that operands are in. */
-export function comparableReaderOf(name: string, locale: Locale): Reader {
-  const read = readerOf(name, locale);
-  if (factNamed(name).type !== "name") return read;
+export function comparableReaderOf(fact: Fact, locale: Locale): Reader {
+  const read = readerOf(fact, locale);
+  if (fact.type !== "name") return read;
   return (subject) => {
     const value = read(subject);
     return value === undefined ? undefined : foldName(value as string);
@@ -61,32 +60,41 @@ export function compileWithAnyAmount(condition: Condition, locale: Locale): Pred
   const assume = (part: Condition, truth: boolean): Condition => {
     if (part.op === "not") return { op: "not", of: assume(part.of, !truth) };
     if (!("fact" in part)) return { op: part.op, of: part.of.map((inner) => assume(inner, truth)) };
-    if (part.op === "exists" || factNamed(part.fact).type !== "money") return part;
+    if (part.op === "exists" || factOf(part).type !== "money") return part;
     // A fact that the request lacks stays unknown, as it would in the rule's own currency.
-    const exists: Condition = { fact: part.fact, op: "exists" };
+    const exists: Condition = { fact: part.fact, type: part.type, op: "exists" };
     return truth ? exists : { op: "not", of: exists };
   };
   return compileCondition(assume(condition, true), locale);
 }
 
 function compileTest(test: Test, locale: Locale): Predicate {
-  if (test.op === "exists") {
-    const { read } = factNamed(test.fact);
-    return (subject) => read(subject, locale.zone) !== undefined;
-  }
-  const read = test.op === "matches" ? readerOf(test.fact, locale) : comparableReaderOf(test.fact, locale);
-  const holds = comparisonOf(test);
+  const fact = factOf(test);
+  if (test.op === "exists") return (subject) => fact.read(subject, locale.zone) !== undefined;
+  const read = test.op === "matches" ? readerOf(fact, locale) : comparableReaderOf(fact, locale);
+  if (test.op === "listed") return compileListed(test.list, fact.type, read);
+  const holds = comparisonOf(test, fact.type);
   return (subject) => {
     const value = read(subject);
     return value === undefined ? undefined : holds(value);
   };
 }
 
+/** A list that cannot be read just now leaves the test unknown, as a missing fact does. */
+function compileListed(list: string, type: FactType, read: Reader): Predicate {
+  return (subject) => {
+    const value = read(subject);
+    if (value === undefined) return undefined;
+    if (type !== "tags") return subject.isListed?.(list, String(value), type);
+    const truths = (value as string[]).map((tag) => subject.isListed?.(list, foldName(tag), type));
+    return truths.includes(true) || (truths.includes(undefined) ? undefined : false);
+  };
+}
+
 /** Rules that name the same list share its array, and so share one set. */
 const SETS = new WeakMap<readonly Operand[], Set<FactValue>>();
 
-function comparisonOf(test: Exclude<Test, { op: "exists" }>): (value: FactValue) => boolean {
-  const { type } = factNamed(test.fact);
+function comparisonOf(test: Exclude<Test, { op: "exists" | "listed" }>, type: FactType): (value: FactValue) => boolean {
   switch (test.op) {
     case "in": {
       const [only] = test.values;

@@ -1,10 +1,10 @@
 import { formatInstant } from "../../formats/time.ts";
 import { TimeZone } from "../../formats/time-zone.ts";
-import { type Fact, factNamed } from "../facts/facts.ts";
+import { type Fact, factNamed, factOf } from "../facts/facts.ts";
 import type { FactValue } from "../facts/request-facts.ts";
 import type { Subject } from "../facts/subject.ts";
 import { type BucketEnd, bucketEndOf } from "../facts/windows.ts";
-import { type RuleSpec, testsOf } from "../language/spec.ts";
+import { factsOfLimit, type RuleSpec, testsOf } from "../language/spec.ts";
 import { compileCondition, compileWithAnyAmount, type Locale, type Predicate, readerOf } from "./compile-condition.ts";
 
 /** Fact values for a decision's record. Money gains `_minor` and spans `_seconds`; null is a missing fact. */
@@ -19,6 +19,11 @@ export interface Rule {
   readonly when: Predicate;
   /** Present if the condition tests an amount: whether it could hold for a request in another currency. */
   readonly mayHold?: Predicate;
+  /** Present if its limit is per group: whether the card is in a group of that kind. */
+  readonly hasGroup?: Predicate;
+  /** Present if its limit is on part of the amount: whether the request says how large that part is. */
+  readonly hasPart?: Predicate;
+  /** What its condition tests, and what its limit needs. */
   readonly facts: ReadonlyMap<string, Fact>;
   readonly testsDirection: boolean;
   /** It uses history, a count or a lock, so a fallback cannot judge it. */
@@ -28,16 +33,19 @@ export interface Rule {
 
 export function compileRule(spec: RuleSpec, age: number): Rule {
   const locale = { currency: spec.currency, zone: TimeZone.named(spec.timezone) };
-  const facts = new Map(testsOf(spec.when).map(({ fact }) => [fact, factNamed(fact)]));
+  const facts = new Map(testsOf(spec.when).map((test) => [test.fact, factOf(test)]));
+  const testsAmount = [...facts.values()].some(({ type }) => type === "money");
+  for (const name of factsOfLimit(spec.limit)) facts.set(name, factNamed(name));
+  const has = (fact: string): Predicate => compileCondition({ fact, op: "exists" }, locale);
   const window = spec.limit?.window ?? { type: "transaction" };
   return {
     spec,
     age,
     locale,
     when: compileCondition(spec.when, locale),
-    mayHold: [...facts.values()].some(({ type }) => type === "money")
-      ? compileWithAnyAmount(spec.when, locale)
-      : undefined,
+    mayHold: testsAmount ? compileWithAnyAmount(spec.when, locale) : undefined,
+    hasGroup: spec.limit?.per.startsWith("group.") ? has(spec.limit.per) : undefined,
+    hasPart: spec.limit?.of && has(spec.limit.of),
     facts,
     testsDirection: facts.has("direction"),
     needsStore:
@@ -61,5 +69,5 @@ export function valuesFor(rule: Rule, subject: Subject): Values {
 
 /** The facts that the rule tests and the request lacks. */
 export function missingFacts(rule: Rule, subject: Subject): string[] {
-  return [...rule.facts.keys()].filter((name) => readerOf(name, rule.locale)(subject) === undefined);
+  return [...rule.facts].flatMap(([name, fact]) => (readerOf(fact, rule.locale)(subject) === undefined ? name : []));
 }

@@ -1,4 +1,4 @@
-import { factNamed } from "../facts/facts.ts";
+import { factOf } from "../facts/facts.ts";
 import type { FactType, FactValue } from "../facts/request-facts.ts";
 import type { Subject } from "../facts/subject.ts";
 import type { Operand, Test } from "../language/spec.ts";
@@ -35,7 +35,7 @@ export class RuleIndex {
         this.#unfiled.push(rule);
         continue;
       }
-      const index = byFact.get(test.fact) ?? newFactIndex(comparableReaderOf(test.fact, rule.locale));
+      const index = byFact.get(test.fact) ?? newFactIndex(comparableReaderOf(factOf(test), rule.locale));
       byFact.set(test.fact, index);
       index.all.push(rule);
       for (const value of new Set(test.values)) file(index, value, rule);
@@ -66,7 +66,7 @@ function file(index: FactIndex, value: Operand, rule: Rule): void {
 }
 
 function mostSelectiveTest({ spec: { when } }: Rule): InTest | undefined {
-  const share = (test: InTest): number => test.values.length / (SPREAD[factNamed(test.fact).type] ?? 0);
+  const share = (test: InTest): number => test.values.length / (SPREAD[factOf(test).type] ?? 0);
   return (when.op === "all" ? when.of : [when])
     .filter((test): test is InTest => test.op === "in" && test.values.length <= MAX_INDEXED_VALUES && share(test) < 1)
     .sort((a, b) => share(a) - share(b))[0];

@@ -13,7 +13,7 @@ const RULES_PER_TURN = 500;
 export interface Screening {
   /** The condition holds, or is unknown under `on_missing: match`. */
   applicable: Rule[];
-  /** The condition is unknown. */
+  /** The condition is unknown, or the limit lacks its group or its part of the amount. */
   unknown: Rule[];
   /** The rule would decline some amounts, and cannot compare this one because it is in another currency. */
   incomparable: Rule[];
@@ -84,7 +84,10 @@ export class RuleSet {
         if (rule.needsStore && subject.history === undefined) continue;
         const truth = rule.when(subject);
         if (truth === false || !isInForce(rule.spec, subject.nowMs)) continue;
-        if (truth === undefined) screening.unknown.push(rule);
+        const lacksGroup = rule.hasGroup?.(subject) === false;
+        const lacksPart = rule.hasPart?.(subject) === false;
+        if (truth === undefined || lacksGroup || lacksPart) screening.unknown.push(rule);
+        if (lacksGroup || (lacksPart && rule.spec.onMissing === "skip")) continue;
         if (truth || rule.spec.onMissing === "match") screening.applicable.push(rule);
         else if (this.#mayBeEvaded(rule, subject)) {
           const { outcome, hold, score = 0 } = rule.spec.then;

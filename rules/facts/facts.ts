@@ -3,9 +3,10 @@ import { unknownName } from "../../formats/suggest.ts";
 import { HOUR_MS, MINUTE_MS, parseSpanMs } from "../../formats/time.ts";
 import type { TimeZone } from "../../formats/time-zone.ts";
 import { DIRECTIONS } from "../vocabulary.ts";
+import { comparableValue, type DeclaredFacts, declaredType, parseOwnName } from "./custom-facts.ts";
 import { HISTORY_FACTS } from "./history.ts";
 import { groupsOfMcc, MCC_GROUPS } from "./mcc-groups.ts";
-import { type FactInfo, type FactValue, REQUEST_FACTS, type RequestFactName } from "./request-facts.ts";
+import { type FactInfo, type FactType, type FactValue, REQUEST_FACTS, type RequestFactName } from "./request-facts.ts";
 import type { Subject } from "./subject.ts";
 import type { Tracker } from "./trackers.ts";
 import { WEEKDAYS, weekdayIndex } from "./windows.ts";
@@ -120,10 +121,28 @@ for (const [name, info] of Object.entries(HISTORY_FACTS)) {
   if (!info.windowed) FACTS.set(name, historyFact(info, name.replace("history.", ""), info.tracker(0)));
 }
 
+export const GROUP_FACT: FactInfo = { type: "code", about: "The card's group of this kind, or else its account's." };
+
+function groupFact(kind: string): Fact {
+  return { ...GROUP_FACT, read: ({ groups }) => (groups && Object.hasOwn(groups, kind) ? groups[kind] : undefined) };
+}
+
+function customFact(name: string, type: FactType): Fact {
+  return { type, about: "The program's own fact.", read: ({ custom }) => comparableValue(type, custom?.[name]) };
+}
+
+/** The fact that a test names. A test of a custom fact carries the type that was declared for it. */
+export function factOf({ fact, type }: { fact: string; type?: FactType }): Fact {
+  return type ? customFact(fact.slice("custom.".length), type) : factNamed(fact);
+}
+
 /** @throws InputError with the nearest right spelling */
-export function factNamed(name: string): Fact {
+export function factNamed(name: string, declared?: DeclaredFacts): Fact {
   const plain = FACTS.get(name);
   if (plain) return plain;
+  if (name.startsWith("group.")) return groupFact(parseOwnName("a kind of group", name.slice("group.".length)));
+  if (name.startsWith("custom."))
+    return factOf({ fact: name, type: declaredType(declared, name.slice("custom.".length)) });
   if (Object.hasOwn(HISTORY_FACTS, name)) throw new InputError(`"${name}" needs a window, as in ${name}.10m`);
 
   const stem = name.slice(0, name.lastIndexOf("."));
@@ -135,6 +154,16 @@ export function factNamed(name: string): Fact {
   }
   const windowed = Object.keys(HISTORY_FACTS).filter((known) => !FACTS.has(known));
   const example = /^\d+[smhdw]$/.test(span) ? span : "10m";
-  const known = [...FACTS.keys(), ...windowed.map((known) => `${known}.${example}`), "all", "any", "not"];
+  if (declared && Object.hasOwn(declared, name))
+    throw new InputError(`the program's own facts begin with "custom.". Write custom.${name}`);
+  const own = [`group.${span}`, ...Object.keys(declared ?? {}).map((known) => `custom.${known}`)];
+  const known = [
+    ...FACTS.keys(),
+    ...(/^(gr|cu)/.test(name) ? own : []),
+    ...windowed.map((known) => `${known}.${example}`),
+    "all",
+    "any",
+    "not",
+  ];
   throw new InputError(unknownName("fact", name, known));
 }

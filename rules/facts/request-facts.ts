@@ -151,6 +151,11 @@ const CLEANERS: Record<FactType, (value: unknown) => FactValue | undefined> = {
   time: cleanNumber,
 };
 
+/** One value in its type's standard form, or undefined when it is not a value of that type. */
+export function cleanValue(type: FactType, value: unknown): FactValue | undefined {
+  return CLEANERS[type](value);
+}
+
 /** One value in its fact's standard form, or undefined when it is not a value of that fact. */
 export function cleanFact(name: RequestFactName, value: unknown): FactValue | undefined {
   return CLEANERS[REQUEST_FACTS[name].type](value);

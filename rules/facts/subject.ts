@@ -4,7 +4,7 @@ import type { Facts, FactType, FactValue } from "./request-facts.ts";
 /** What each history tracker remembers of one card, by the tracker's key. */
 export type History = Record<string, unknown>;
 
-/** The program's own facts, by name without `custom.`. Money is in minor units, and spans and times in milliseconds. */
+/** The program's own facts, by name without `custom.`. Money is in minor units, and spans and times are text. */
 export type CustomFacts = Readonly<Record<string, FactValue>>;
 
 /** The group that a card or an account is in, by kind: `{ team: "marketing" }`. */

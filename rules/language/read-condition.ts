@@ -1,12 +1,12 @@
 import { RE2JS } from "re2js";
 import { InputError, messageOf, quote } from "../../formats/input-error.ts";
 import { attempt, type Path } from "../../formats/problems.ts";
-import { check, flag, isMapping, isScalar } from "../../formats/schema.ts";
+import { check, flag, isMapping, isScalar, type Mapping } from "../../formats/schema.ts";
 import { unknownName } from "../../formats/suggest.ts";
 import { factNamed } from "../facts/facts.ts";
 import type { FactInfo, FactType } from "../facts/request-facts.ts";
-import { parseOperands, type ReadContext, readOperands } from "./read-operands.ts";
-import type { Condition } from "./spec.ts";
+import { parseOperands, type ReadContext, readOneOf, readOperands } from "./read-operands.ts";
+import { type Condition, testsOf } from "./spec.ts";
 
 const MAX_PATTERN_LENGTH = 1000;
 
@@ -71,9 +71,16 @@ function readEntry(key: string, value: unknown, path: Path, context: ReadContext
 }
 
 function readFactTests(name: string, written: unknown, path: Path, context: ReadContext): Condition {
-  const fact = attempt(context.report, path, () => factNamed(name), "key");
+  const fact = attempt(context.report, path, () => factNamed(name, context.facts), "key");
   if (!fact) return ALWAYS;
-  if (!isMapping(written)) return { fact: name, op: "in", values: readOperands(written, fact, path, context) };
+  const read = isMapping(written)
+    ? readOperators(written, name, fact, path, context)
+    : readOneOf(written, name, fact, path, context);
+  if (name.startsWith("custom.")) for (const test of testsOf(read)) test.type = fact.type;
+  return read;
+}
+
+function readOperators(written: Mapping, name: string, fact: FactInfo, path: Path, context: ReadContext): Condition {
   if (Object.keys(written).length === 0) context.report(path, `"${name}" needs a value or an operator`);
 
   const suitable: string[] = operatorsFor(fact.type);
@@ -102,7 +109,7 @@ function readTest(
   path: Path,
   context: ReadContext,
 ): Condition {
-  const oneOf = (): Condition => ({ fact, op: "in", values: readOperands(written, info, path, context) });
+  const oneOf = (): Condition => readOneOf(written, fact, info, path, context);
   const texts = (as: FactInfo): string[] => readOperands(written, as, path, context) as string[];
   const bound = (value: unknown): number => parseOperands(value, info, context)[0] as number;
   switch (op) {

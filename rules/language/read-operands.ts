@@ -7,9 +7,10 @@ import { isCalendarDate, parseInstantMs, parseSpanMs } from "../../formats/time.
 import { TimeZone } from "../../formats/time-zone.ts";
 import { parseTypedMinor } from "../../formats/typed-amount.ts";
 import { type TightPair, tightPairsIn } from "../../formats/yaml-slips.ts";
+import type { DeclaredFacts } from "../facts/custom-facts.ts";
 import { expandMccRange } from "../facts/mcc-groups.ts";
 import { type FactInfo, type FactType, foldName } from "../facts/request-facts.ts";
-import type { Operand } from "./spec.ts";
+import type { Condition, Operand } from "./spec.ts";
 
 /** A named list. How its items are read depends on the fact that a rule tests, so `converted` caches each reading. */
 export interface NamedList {
@@ -25,6 +26,8 @@ export interface ReadContext {
   currency: string;
   timezone: string;
   lists: ReadonlyMap<string, NamedList>;
+  managedLists?: readonly string[];
+  facts?: DeclaredFacts;
   report: Report;
 }
 
@@ -100,10 +103,16 @@ function reportCutNumbers(pairs: readonly TightPair[], { type }: FactInfo, repor
   }
 }
 
+/** An entry of a managed list is text. These types have many spellings of one value, or are not worth a list. */
+const UNLISTABLE: readonly FactType[] = ["boolean", "money", "span", "time"];
+
 function readNamedList(name: string, fact: FactInfo, context: ReadContext): Operand[] {
   const list = context.lists.get(name);
   if (!list) {
-    const known = [...context.lists.keys()].map((known) => `$${known}`);
+    if (context.managedLists?.includes(name)) {
+      throw new InputError(`a managed list holds whole values, so "$${name}" goes only with eq, ne, in and not_in`);
+    }
+    const known = [...context.lists.keys(), ...(context.managedLists ?? [])].map((known) => `$${known}`);
     throw new InputError(unknownName("list", `$${name}`, known));
   }
   const use = [fact.type, fact.values, context.currency, context.timezone].join(" ");
@@ -118,17 +127,40 @@ function readNamedList(name: string, fact: FactInfo, context: ReadContext): Oper
   return operands;
 }
 
-/** Reads a value, a `$list`, or a list of either. `$$` stands for a value's own leading dollar sign. */
-export function readOperands(written: unknown, fact: FactInfo, path: Path, context: ReadContext): Operand[] {
+/**
+ * Reads a value, a `$list`, or a list of either. `$$` stands for a value's own leading dollar sign.
+ * @param managed collects the managed lists that are named. Without it, naming one is a mistake
+ */
+export function readOperands(
+  written: unknown,
+  fact: FactInfo,
+  path: Path,
+  context: ReadContext,
+  managed?: Set<string>,
+): Operand[] {
   const readOne = (item: unknown, at: Path): Operand[] =>
     attempt(context.report, at, () => {
       if (typeof item !== "string" || !/^\$[$A-Za-z]/.test(item)) return parseOperands(item, fact, context);
-      if (item.startsWith("$$")) return parseOperands(item.slice(1), fact, context);
-      return readNamedList(item.slice(1), fact, context);
+      const name = item.slice(1);
+      if (name.startsWith("$")) return parseOperands(name, fact, context);
+      if (!managed || !context.managedLists?.includes(name)) return readNamedList(name, fact, context);
+      if (UNLISTABLE.includes(fact.type))
+        throw new InputError(`a managed list cannot hold values of type ${fact.type}`);
+      managed.add(name);
+      return [];
     }) ?? [];
 
   if (!Array.isArray(written)) return readOne(written, path);
   if (written.length === 0) context.report(path, "this list is empty. Give it a value, or remove the test");
   reportCutNumbers(tightPairsIn(written), fact, (index, message) => context.report([...path, index], message));
   return written.flatMap((item, index) => readOne(item, [...path, index]));
+}
+
+/** The test that a fact is one of the values written, or is in one of the managed lists among them. */
+export function readOneOf(written: unknown, fact: string, info: FactInfo, path: Path, context: ReadContext): Condition {
+  const managed = new Set<string>();
+  const values = readOperands(written, info, path, context, managed);
+  const tests = [...managed].map((list): Condition => ({ fact, op: "listed", list }));
+  if (values.length > 0 || tests.length === 0) tests.unshift({ fact, op: "in", values });
+  return tests.length === 1 && tests[0] ? tests[0] : { op: "any", of: tests };
 }

@@ -6,14 +6,14 @@
 import { createHash } from "node:crypto";
 import * as v from "valibot";
 import { InputError } from "../../formats/input-error.ts";
-import { type Problem, ProblemsError, type Report } from "../../formats/problems.ts";
+import { type Path, type Problem, ProblemsError, type Report } from "../../formats/problems.ts";
 import { check, currency, integer, isMapping, isScalar, type Mapping, mapping, scalar } from "../../formats/schema.ts";
 import { unknownName } from "../../formats/suggest.ts";
 import { exceedsDepth, MAX_YAML_DEPTH, parseYaml, type YamlFile } from "../../formats/yaml.ts";
-import { tightPairsIn } from "../../formats/yaml-slips.ts";
+import { readDeclarations, readLists } from "./read-declarations.ts";
 import type { NamedList, ReadContext } from "./read-operands.ts";
 import { readRule, timezoneSchema } from "./read-rule.ts";
-import type { RuleSetSpec, RuleSpec, Scoring } from "./spec.ts";
+import type { RuleSetSpec, RuleSpec, Scoring, Source } from "./spec.ts";
 
 const MAX_RULES = 50_000;
 
@@ -33,39 +33,40 @@ const fileSchema = mapping({
   currency: v.optional(currency),
   timezone: v.optional(timezoneSchema),
   lists: v.optional(v.custom<Mapping>(isMapping, "expected a mapping of names to lists")),
+  managed_lists: v.optional(v.array(v.unknown(), "expected a list of names, such as [blocked_merchants]")),
+  facts: v.optional(v.custom<Mapping>(isMapping, "expected a mapping of names to types, such as { vip: boolean }")),
   rules: v.optional(v.array(v.unknown(), 'expected a list of rules, each beginning "- id:"')),
   scoring: v.optional(mapping({ challenge: threshold, decline: threshold })),
 });
 
 interface OpenFile {
-  file: string;
-  yaml: YamlFile;
   root: Mapping;
   report: Report;
+  sourceOf(path: Path): Source;
   currency: string;
   timezone: string;
   scoring?: Scoring;
 }
 
 /**
- * Reads one or more rule files as one set. They share their lists, scoring and ids; each has its own currency
- * and time zone.
+ * Reads one or more rule files as one set. They share their lists, facts, scoring and ids; each has its own
+ * currency and time zone.
  *
  * @throws ProblemsError with every mistake, each with its file, line and column
  */
 export function readRuleSet(sources: readonly RuleSource[]): RuleSetSpec {
   const problems: Problem[] = [];
-  const files = sources.flatMap((source) => openFile(source, problems) ?? []);
+  const files = sources.flatMap((source) => openFile(source, sources.length === 1, problems) ?? []);
   const lists = readLists(files);
+  const declared = readDeclarations(files, lists);
   const scoring = readScoring(files);
 
   const read = files.flatMap((open) =>
     (Array.isArray(open.root.rules) ? open.root.rules : []).map((written: unknown, index) => {
       const path = ["rules", index];
-      const source = { file: open.file, line: open.yaml.lineOf(path) };
       const report: Report = (under, message, at) => open.report([...path, ...under], message, at);
       const id = isMapping(written) && isScalar(written.id) ? String(written.id) : "";
-      return { id, report, rule: readRule(written, [], { ...open, lists, report }, source) };
+      return { id, report, rule: readRule(written, [], { ...open, ...declared, lists, report }, open.sourceOf(path)) };
     }),
   );
   const ids = new Set(read.map(({ id }) => id));
@@ -85,13 +86,14 @@ export function readRuleSet(sources: readonly RuleSource[]): RuleSetSpec {
     currency: files[0]?.currency ?? "USD",
     timezone: files[0]?.timezone ?? "UTC",
     lists: Object.fromEntries([...lists].map(([name, { items }]) => [name, [...items]])),
+    ...declared,
     scoring,
     rules: [...earlier.values()],
   };
 }
 
 /**
- * Reads one rule that arrived as data, against a loaded set's lists, currency and time zone.
+ * Reads one rule that arrived as data, against a loaded set's lists, facts, currency and time zone.
  *
  * @throws ProblemsError whose messages begin with the path of the field at fault
  */
@@ -103,7 +105,7 @@ export function readLoneRule(written: unknown, set: RuleSetSpec): RuleSpec {
   for (const [name, items] of Object.entries(set.lists)) {
     lists.set(name, { items, converted: new Map(), reportItem: (_, message) => report([`$${name}`], message) });
   }
-  const context: ReadContext = { currency: set.currency, timezone: set.timezone, lists, report };
+  const context: ReadContext = { ...set, lists, report };
   const rule = readRule(written, [], context, { file: "api" });
   if (!rule || problems.length > 0) throw new ProblemsError(problems);
   return rule;
@@ -124,7 +126,7 @@ function versionOf(texts: readonly string[]): string {
   return createHash("sha256").update(texts.join("\0")).digest("hex").slice(0, 12);
 }
 
-function openFile({ file, text }: RuleSource, problems: Problem[]): OpenFile | undefined {
+function openFile({ file, text }: RuleSource, isAlone: boolean, problems: Problem[]): OpenFile | undefined {
   let yaml: YamlFile;
   try {
     yaml = parseYaml(text, file);
@@ -141,39 +143,18 @@ function openFile({ file, text }: RuleSource, problems: Problem[]): OpenFile | u
   }
   const root = yaml.value;
   const header = check(fileSchema, root, [], report);
-  if (header && !header.rules && !header.lists && !header.scoring) {
+  const servesOthers = header?.lists || header?.scoring || (!isAlone && (header?.managed_lists || header?.facts));
+  if (header && !header.rules && !servesOthers) {
     report([], 'this file has no "rules". To have none, write "rules: []"');
   }
   return {
-    file,
-    yaml,
     root,
     report,
+    sourceOf: (path) => ({ file, line: yaml.lineOf(path) }),
     currency: v.parse(v.fallback(currency, "USD"), root.currency),
     timezone: v.parse(v.fallback(timezoneSchema, "UTC"), root.timezone),
     scoring: header?.scoring ?? (root.scoring === undefined ? undefined : { decline: 1 }),
   };
-}
-
-function readLists(files: readonly OpenFile[]): Map<string, NamedList> {
-  const lists = new Map<string, NamedList>();
-  for (const { root, report } of files) {
-    for (const [name, written] of Object.entries(isMapping(root.lists) ? root.lists : {})) {
-      const path = ["lists", name];
-      const isValid = Array.isArray(written) && written.length > 0 && written.every(isScalar);
-      if (!isValid) report(path, `the list "${name}" needs one or more plain values, as in [5411, 5812-5814]`);
-      if (!/^[A-Za-z][\w.-]*$/.test(name))
-        report(path, "a list's name is a letter, then letters, digits or dashes", "key");
-      if (lists.has(name)) report(path, `another file also has a list named "${name}"`, "key");
-      lists.set(name, {
-        items: isValid ? written.map(String) : [],
-        tightPairs: isValid ? tightPairsIn(written) : [],
-        converted: new Map(),
-        reportItem: (index, message) => report([...path, index], message),
-      });
-    }
-  }
-  return lists;
 }
 
 function readScoring(files: readonly OpenFile[]): Scoring {

@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { InputError, quote } from "../../formats/input-error.ts";
 import { attempt, type Path } from "../../formats/problems.ts";
-import { check, choice, currency, isMapping, mapping, oneOrMore, scalar } from "../../formats/schema.ts";
+import { check, choice, currency, flag, isMapping, mapping, oneOrMore, scalar } from "../../formats/schema.ts";
 import { TimeZone } from "../../formats/time-zone.ts";
 import { fingerprint } from "../facts/fingerprint.ts";
 import { KINDS, type Kind, RULE_REASONS, type RuleReason } from "../vocabulary.ts";
@@ -15,6 +15,18 @@ import type { Actions, LimitSpec, RuleSpec } from "./spec.ts";
 export const RULE_ID = /^[A-Za-z0-9][\w.-]{0,63}$/;
 
 export const timezoneSchema = scalar((name) => TimeZone.named(name).name);
+
+export const MAX_MESSAGE_LENGTH = 300;
+
+/** YAML's folded and literal text ends in a line break, and an app shows a message as one paragraph. */
+function parseMessage(written: string): string {
+  const message = written.replace(/[\s\p{Cc}]+/gu, " ");
+  if (message.length > MAX_MESSAGE_LENGTH)
+    throw new InputError(`a message has at most ${MAX_MESSAGE_LENGTH} characters`);
+  const stray = message.match(/\{[^{}]*\}/g)?.find((name) => name !== "{frees_at}");
+  if (stray) throw new InputError(`${quote(stray)} would be shown as it is. Only {frees_at} is filled in`);
+  return message;
+}
 
 const word = <Output>(parse: (text: string) => Output) => v.optional(scalar(parse));
 const readLater = v.optional(v.unknown());
@@ -35,6 +47,8 @@ const ruleSchema = mapping({
   limit: readLater,
   then: readLater,
   reason: v.optional(choice("reason", RULE_REASONS)),
+  message: word(parseMessage),
+  overridable: v.optional(flag, true),
   currency: v.optional(currency),
   timezone: v.optional(timezoneSchema),
 });
@@ -66,6 +80,10 @@ export function readRule(
     report([...path, "ends"], "the rule ends before it starts");
   }
   if (rule.then === undefined && rule.limit === undefined) report(path, 'a rule needs a "then", a "limit" or both');
+  const window = limit?.window.type ?? (rule.limit === undefined ? "none" : "unread");
+  if (rule.message?.includes("{frees_at}") && ["none", "transaction", "lifetime"].includes(window)) {
+    report([...path, "message"], "{frees_at} needs a limit that frees up, with a window such as day or 24h");
+  }
   const conflict = conflictIn(then, limit, rule.on);
   if (conflict) report([...path, "then"], conflict);
 
@@ -81,6 +99,8 @@ export function readRule(
     limit,
     then,
     reason: rule.reason ?? defaultReason(then, limit),
+    message: rule.message,
+    overridable: rule.overridable ? undefined : false,
     currency: context.currency,
     timezone: context.timezone,
     counter: counterName(rule.id, then, limit, context),
@@ -107,11 +127,16 @@ function defaultReason(then: Actions, limit: LimitSpec | undefined): RuleReason 
   return limit ? "limit_exceeded" : "not_permitted";
 }
 
-/** The name that a rule's counts are stored under. A new window, owner or currency changes it, and so resets them. */
+/**
+ * The name that a rule's counts are stored under. A new window, owner, part or currency changes it, and so
+ * resets them. It is part of the stored format, so a key that a rule leaves out must add nothing to it.
+ */
 function counterName(id: string, then: Actions, limit: LimitSpec | undefined, context: ReadContext): string {
   if (!limit) return `${id}#${then.lock ?? ""}`;
   const { per, window, counting } = limit;
   const period = "startDay" in window ? [window.startMonth, window.startDay, context.timezone] : [];
   const span = window.type === "sliding" ? window.spanMs : window.type;
-  return `${id}#${fingerprint([per, span, ...period, counting, context.currency].join(" ")).slice(-4)}`;
+  const start = "startMinute" in window ? [`at ${window.startMinute}`] : [];
+  const part = limit.of ? [`of ${limit.of}`] : [];
+  return `${id}#${fingerprint([per, span, ...period, counting, context.currency, ...start, ...part].join(" ")).slice(-4)}`;
 }

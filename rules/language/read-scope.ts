@@ -3,7 +3,7 @@ import type { Path } from "../../formats/problems.ts";
 import { check, isMapping, type Mapping, mapping } from "../../formats/schema.ts";
 import { factNamed } from "../facts/facts.ts";
 import { ALWAYS, allOf } from "./read-condition.ts";
-import { type ReadContext, readOperands } from "./read-operands.ts";
+import { type ReadContext, readOneOf } from "./read-operands.ts";
 import type { Condition } from "./spec.ts";
 
 /** Each key of a scope, and the fact it tests. */
@@ -21,11 +21,7 @@ export function readScope(written: unknown, path: Path, context: ReadContext): C
   const testsIn = (scope: Mapping, at: Path): Condition[] =>
     Object.entries(SCOPE_FACTS)
       .filter(([key]) => scope[key] !== undefined)
-      .map(([key, fact]) => ({
-        fact,
-        op: "in",
-        values: readOperands(scope[key], factNamed(fact), [...at, key], context),
-      }));
+      .map(([key, fact]) => readOneOf(scope[key], fact, factNamed(fact), [...at, key], context));
   const included = testsIn(written, path);
   const excluded = isMapping(written.except) ? testsIn(written.except, [...path, "except"]) : [];
   return allOf([

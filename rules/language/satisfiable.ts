@@ -2,14 +2,15 @@
  * Works out whether a condition can ever be true. When it cannot tell, it assumes that it can, so it never warns
  * wrongly.
  */
-import { factNamed } from "../facts/facts.ts";
+import { factOf } from "../facts/facts.ts";
 import { expandMccRange, MCC_GROUPS } from "../facts/mcc-groups.ts";
+import type { FactInfo } from "../facts/request-facts.ts";
 import type { Condition, Operand, Test } from "./spec.ts";
 
 /** Each `any` multiplies the ways to be true. Past this many, the search gives up. */
 const MAX_BRANCHES = 500;
 
-/** Whole numbers with known ends. Every other ordered fact is at least 0. */
+/** Whole numbers with known ends. Every other built-in ordered fact is at least 0. */
 const RANGES: Readonly<Record<string, readonly [number, number]>> = {
   hour: [0, 23],
   risk_score: [0, 999],
@@ -67,21 +68,26 @@ function canMeet(fact: string, goals: readonly Goal<Test>[], isLacking: boolean)
   const wantsAbsence = ({ condition, isTrue }: Goal<Test>): boolean => condition.op === "exists" && !isTrue;
   if (isLacking || goals.some(wantsAbsence)) return goals.every(wantsAbsence);
   const fits = (value: Operand, { condition, isTrue }: Goal<Test>): boolean => holds(condition, value) !== !isTrue;
-  if (factNamed(fact).type === "tags") {
+  const info = factOf(goals[0]?.condition ?? { fact });
+  if (info.type === "tags") {
     const isAllowed = (tag: Operand): boolean => goals.every((goal) => goal.isTrue || fits(tag, goal));
     return goals.every(({ condition, isTrue }) => !isTrue || condition.op !== "in" || condition.values.some(isAllowed));
   }
-  return candidatesFor(fact, goals)?.some((value) => goals.every((goal) => fits(value, goal))) ?? true;
+  return candidatesFor(fact, info, goals)?.some((value) => goals.every((goal) => fits(value, goal))) ?? true;
 }
 
 /** The values worth trying: if none of them meets the goals, no value does. Undefined if they cannot be listed. */
-function candidatesFor(fact: string, goals: readonly Goal<Test>[]): readonly Operand[] | undefined {
-  const { type, values } = factNamed(fact);
+function candidatesFor(
+  fact: string,
+  { type, values }: FactInfo,
+  goals: readonly Goal<Test>[],
+): readonly Operand[] | undefined {
   const listed = goals.flatMap(({ condition, isTrue }) => (isTrue && condition.op === "in" ? [condition.values] : []));
   if (type === "boolean") return [true, false];
   if (type !== "money" && type !== "number" && type !== "span" && type !== "time") return listed[0] ?? values;
 
-  const [min, max] = RANGES[fact] ?? [0, Number.POSITIVE_INFINITY];
+  const isSigned = type === "number" && fact.startsWith("custom.");
+  const [min, max] = RANGES[fact] ?? [isSigned ? Number.MIN_SAFE_INTEGER : 0, Number.POSITIVE_INFINITY];
   const marks = goals
     .flatMap(({ condition: test }) => ("bound" in test ? test.bound : test.op === "in" ? test.values.map(Number) : []))
     .concat(min)
@@ -98,7 +104,7 @@ function candidatesFor(fact: string, goals: readonly Goal<Test>[]): readonly Ope
 const SETS = new WeakMap<readonly Operand[], Set<Operand>>();
 
 /**
- * Undefined for a pattern, because a pattern is matched against the original name and only the folded one is known
+ * Undefined for a managed list, and for a pattern, because a pattern is matched against the original name and only the folded one is known
  * here.
  */
 function holds(test: Test, value: Operand): boolean | undefined {

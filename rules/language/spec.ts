@@ -9,12 +9,18 @@ import type { Kind, RuleReason } from "../vocabulary.ts";
 
 export type Operand = string | number | boolean;
 
-/** `eq`, `ne`, `not_in` and `between` are written in terms of these. */
-export type Test =
-  | { fact: string; op: "in"; values: readonly Operand[] }
-  | { fact: string; op: "contains" | "starts_with" | "matches"; values: readonly string[] }
-  | { fact: string; op: "gt" | "gte" | "lt" | "lte"; bound: number }
-  | { fact: string; op: "exists" };
+/** `eq`, `ne`, `not_in` and `between` are written in terms of these. `listed` looks in a managed list. */
+export type Test = {
+  fact: string;
+  /** The declared type, if the fact is one of the program's own. */
+  type?: FactType;
+} & (
+  | { op: "in"; values: readonly Operand[] }
+  | { op: "listed"; list: string }
+  | { op: "contains" | "starts_with" | "matches"; values: readonly string[] }
+  | { op: "gt" | "gte" | "lt" | "lte"; bound: number }
+  | { op: "exists" }
+);
 
 export type Condition = Test | { op: "all" | "any"; of: Condition[] } | { op: "not"; of: Condition };
 
@@ -84,8 +90,13 @@ export interface RuleSpec {
   counter: string;
   /** When it was made, where that is known. Among rules without one, a later one in the list is the newer. */
   createdMs?: number;
-  /** Where it was written. */
-  source: { file: string; line?: number };
+  source: Source;
+}
+
+/** Where something was written. */
+export interface Source {
+  file: string;
+  line?: number;
 }
 
 /** The total score at which a request is challenged, or declined. */
@@ -105,9 +116,16 @@ export interface RuleSetSpec {
   managedLists?: string[];
   /** The program's own facts, by name without `custom.`. */
   facts?: Record<string, FactType>;
+  /** Where each of those is first declared, by the name that rules use: `$NAME` or `custom.NAME`. */
+  declaredAt?: Record<string, Source>;
   scoring: Scoring;
   /** A shadow rule may share its id with a live one: it is then that rule's next version. */
   rules: RuleSpec[];
+}
+
+/** The facts without which a limit does not know whose spend to count, or how much. */
+export function factsOfLimit(limit: LimitSpec | undefined): string[] {
+  return [...(limit?.per.startsWith("group.") ? [limit.per] : []), ...(limit?.of ? [limit.of] : [])];
 }
 
 /** Every test in a condition, however deep. */

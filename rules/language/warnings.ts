@@ -33,6 +33,7 @@ const KINDS_BY_FACT: readonly (readonly [RegExp, readonly Kind[]])[] = [
 
 /** The request facts of which `fact` needs one. Empty for a fact that does not come from the provider. */
 function sourcesOf(fact: string): readonly string[] {
+  if (fact.startsWith("custom.")) return [];
   return Object.hasOwn(REQUEST_FACTS, fact) ? [fact] : (factNamed(fact).from ?? []);
 }
 
