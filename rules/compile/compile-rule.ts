@@ -4,6 +4,7 @@ import { type Fact, factNamed, factOf } from "../facts/facts.ts";
 import type { FactValue } from "../facts/request-facts.ts";
 import type { Subject } from "../facts/subject.ts";
 import { type BucketEnd, bucketEndOf } from "../facts/windows.ts";
+import { testsAmount } from "../language/currencies.ts";
 import { factsOfLimit, type RuleSpec, testsOf } from "../language/spec.ts";
 import { compileCondition, compileWithAnyAmount, type Locale, type Predicate, readerOf } from "./compile-condition.ts";
 
@@ -34,7 +35,6 @@ export interface Rule {
 export function compileRule(spec: RuleSpec, age: number): Rule {
   const locale = { currency: spec.currency, zone: TimeZone.named(spec.timezone) };
   const facts = new Map(testsOf(spec.when).map((test) => [test.fact, factOf(test)]));
-  const testsAmount = [...facts.values()].some(({ type }) => type === "money");
   for (const name of factsOfLimit(spec.limit)) facts.set(name, factNamed(name));
   const has = (fact: string): Predicate => compileCondition({ fact, op: "exists" }, locale);
   const window = spec.limit?.window ?? { type: "transaction" };
@@ -43,7 +43,7 @@ export function compileRule(spec: RuleSpec, age: number): Rule {
     age,
     locale,
     when: compileCondition(spec.when, locale),
-    mayHold: testsAmount ? compileWithAnyAmount(spec.when, locale) : undefined,
+    mayHold: testsAmount(spec) ? compileWithAnyAmount(spec.when, locale) : undefined,
     hasGroup: spec.limit?.per.startsWith("group.") ? has(spec.limit.per) : undefined,
     hasPart: spec.limit?.of && has(spec.limit.of),
     facts,

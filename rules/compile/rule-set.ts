@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Subject } from "../facts/subject.ts";
 import type { Tracker } from "../facts/trackers.ts";
+import { currenciesOf } from "../language/currencies.ts";
 import { readRuleSet } from "../language/read-rule-set.ts";
 import type { RuleSetSpec, RuleSpec } from "../language/spec.ts";
 import { KINDS, type Kind } from "../vocabulary.ts";
@@ -36,10 +37,7 @@ export class RuleSet {
   ) {
     this.version = spec.version;
     this.limits = rules.filter((rule) => rule.spec.limit);
-    const onAmounts = rules.filter(
-      ({ spec, mayHold }) => spec.mode === "live" && (mayHold || spec.limit?.amountMinor !== undefined),
-    );
-    this.#currencies = new Set([spec.currency, ...onAmounts.map((rule) => rule.spec.currency)]);
+    this.#currencies = currenciesOf(spec);
     const trackers = new Map<string, Tracker>();
     for (const rule of rules) {
       if (rule.spec.mode === "shadow") this.#nextVersions.set(rule.spec.id, rule);

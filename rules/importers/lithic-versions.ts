@@ -123,20 +123,20 @@ function velocity(parameters: Mapping, translation: Translation): Mapping[] {
     (parameters[key] ?? undefined) === undefined ? undefined : wholeNumber(parameters[key]),
   );
 
-  const bodyOf = (tests: Mapping[], amountMinor: number | undefined, count: number | undefined): Mapping[] => {
+  const bodyOf = (tests: Mapping[], amountMinor?: number, count?: number, part?: string): Mapping[] => {
     if (amountMinor === undefined && count === undefined) return [];
     // A limit of ours would let a check of 0.00 through. Lithic's limit of 0 blocks everything.
     if (amountMinor === 0 || count === 0) return [{ when: joined(tests), then: "decline", reason: "limit_exceeded" }];
     translation.differs("the limit counts from when it is loaded, and a check of 0.00 neither counts nor is refused");
     const amount = amountMinor === undefined ? undefined : formatMinor(amountMinor, translation.currency);
-    return [{ when: joined(tests), limit: { per, ...window, amount, count, partial: amount ? false : undefined } }];
+    const limit = { per, ...window, amount, count, of: amount && part, partial: amount ? false : undefined };
+    return [{ when: joined(tests), limit }];
   };
   const bodies = [
     ...bodyOf(conditions, amountMinor, count),
-    ...bodyOf([...conditions, { cash_amount: { gt: 0 } }], cashMinor === 0 ? 0 : undefined, cashCount),
+    ...bodyOf([...conditions, { cash_amount: { gt: 0 } }], cashMinor, cashCount, "cash_amount"),
   ];
-  if (cashMinor) translation.omits("its limit_cash_amount: our limits count whole amounts, not their cash part");
-  else if (bodies.length === 0) throw new InputError("it sets no limit");
+  if (bodies.length === 0) throw new InputError("it sets no limit");
   return bodies;
 }
 

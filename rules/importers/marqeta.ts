@@ -28,6 +28,7 @@ const WINDOWS: Readonly<Record<string, Mapping>> = {
   DAY: { window: "day" },
   WEEK: { window: "week", starts_on: "sunday" },
   MONTH: { window: "month" },
+  QUARTER: { window: "quarter" },
   YEAR: { window: "year" },
   LIFETIME: { window: "lifetime" },
 };
@@ -141,6 +142,7 @@ function velocityFrom(control: Mapping, merchants: Mapping[], translation: Trans
   const count = usageLimit === null || literal(usageLimit) === "-1" ? undefined : wholeNumber(usageLimit);
   const counting = isOff(control.approvals_only) ? "attempts" : undefined;
   if (period !== "TRANSACTION") differs("the limit counts from when it is loaded, for each account");
+  if (period === "QUARTER") differs("its quarters are taken to begin in January, April, July and October");
   if (amount === undefined) differs("it has no amount_limit, which Marqeta requires, so only the count is limited");
   if (counting) differs("approvals_only is false, which is read as counting declined attempts too");
   if (control.include_transfers === true) differs("transfers are not card requests, so they are not counted");

@@ -3,13 +3,13 @@ import { countryCode } from "../../formats/iso.ts";
 import { attempt, type Path, type Report } from "../../formats/problems.ts";
 import { isScalar, parseChoice, parseCurrency, parseFlag } from "../../formats/schema.ts";
 import { unknownName } from "../../formats/suggest.ts";
-import { isCalendarDate, parseInstantMs, parseSpanMs } from "../../formats/time.ts";
+import { formatInstant, isCalendarDate, parseInstantMs, parseSpanMs } from "../../formats/time.ts";
 import { TimeZone } from "../../formats/time-zone.ts";
 import { parseTypedMinor } from "../../formats/typed-amount.ts";
 import { type TightPair, tightPairsIn } from "../../formats/yaml-slips.ts";
 import type { DeclaredFacts } from "../facts/custom-facts.ts";
 import { expandMccRange } from "../facts/mcc-groups.ts";
-import { type FactInfo, type FactType, foldName } from "../facts/request-facts.ts";
+import { type FactInfo, type FactType, type FactValue, foldName } from "../facts/request-facts.ts";
 import type { Condition, Operand } from "./spec.ts";
 
 /** A named list. How its items are read depends on the fact that a rule tests, so `converted` caches each reading. */
@@ -86,6 +86,24 @@ export function parseOperands(written: unknown, fact: FactInfo, context: ReadCon
       return [parseSpanMs(text)];
     case "time":
       return [parseRuleTimeMs(text, context.timezone)];
+  }
+}
+
+/** One of the program's own facts as a person types it, in the form that the API takes. */
+export function parseCustomText(type: FactType, text: string, currency: string, timezone: string): FactValue {
+  switch (type) {
+    case "boolean":
+      return parseFlag(text.trim());
+    case "money":
+      return parseTypedMinor(text, currency);
+    case "number":
+      return parseNumber(text.trim());
+    case "tags":
+      return text.split(/[;,|]/).flatMap((tag) => tag.trim() || []);
+    case "time":
+      return formatInstant(parseRuleTimeMs(text.trim(), timezone));
+    default:
+      return text;
   }
 }
 

@@ -31,7 +31,7 @@ function parseMessage(written: string): string {
 const word = <Output>(parse: (text: string) => Output) => v.optional(scalar(parse));
 const readLater = v.optional(v.unknown());
 
-const ruleSchema = mapping({
+export const RULE_KEYS = {
   id: scalar((id) => {
     if (RULE_ID.test(id)) return id;
     throw new InputError(`${quote(id)} cannot be an id. Use up to 64 letters, digits, dots, dashes and underscores`);
@@ -51,7 +51,9 @@ const ruleSchema = mapping({
   overridable: v.optional(flag, true),
   currency: v.optional(currency),
   timezone: v.optional(timezoneSchema),
-});
+};
+
+const ruleSchema = mapping(RULE_KEYS);
 
 /** Reads one rule, reporting every mistake in it. The result is meaningful only if nothing was reported. */
 export function readRule(

@@ -5,6 +5,8 @@ import { formatInstant } from "../../formats/time.ts";
 import { factNamed } from "../facts/facts.ts";
 import { REQUEST_FACTS } from "../facts/request-facts.ts";
 import { KINDS, type Kind } from "../vocabulary.ts";
+import { pointlessMax, poorMessage, unusedDeclarations } from "./control-warnings.ts";
+import { currenciesOf, testsAmount } from "./currencies.ts";
 import { allOf } from "./read-condition.ts";
 import { obstaclesTo } from "./satisfiable.ts";
 import { type Condition, type Operand, type RuleSetSpec, type RuleSpec, testsOf } from "./spec.ts";
@@ -50,18 +52,22 @@ export function warningsFor(set: RuleSetSpec, { nowMs, providers = [], providerN
   const topScore = set.rules.reduce((sum, { then }) => sum + Math.max(0, then.score ?? 0), 0);
   const threshold = set.scoring.challenge ?? set.scoring.decline ?? 0;
 
-  return set.rules.flatMap((rule) => {
+  const uncheckedCurrencies = currencyChecker(set);
+
+  const ofRules = set.rules.flatMap((rule) => {
     const waiver = rule.on.map((kind) => waivers.get(`${kind} ${rule.id}`));
     const never = waiver.every(Boolean) ? `"${waiver[0]}" exempts every request from it` : whyNever(rule, nowMs);
     const messages = never
       ? [`can never match: ${never}`]
-      : [...factsOfOtherKinds(rule), ...unsentFacts(rule, providers)];
+      : [...factsOfOtherKinds(rule), ...unsentFacts(rule, providers), ...uncheckedCurrencies(rule)];
+    messages.push(...pointlessMax(rule), ...poorMessage(rule));
     if (providerNames) messages.push(...unknownProviders(rule, providerNames));
     if ((rule.then.score ?? 0) > 0 && topScore < threshold) {
       messages.push(`scores in vain: all scores together come to ${topScore}, and the first threshold is ${threshold}`);
     }
     return messages.map((message) => ({ ...rule.source, message: `rule "${rule.id}" ${message}` }));
   });
+  return [...unusedDeclarations(set), ...ofRules];
 }
 
 function isUnconditional({ mode, when, startsMs, endsMs }: RuleSpec): boolean {
@@ -110,7 +116,7 @@ function describeOtherKind(fact: string, { on }: RuleSpec): string {
 }
 
 function factsOfOtherKinds(rule: RuleSpec): string[] {
-  return factsOf(rule)
+  return [...factsOf(rule), ...(rule.limit?.of ? [rule.limit.of] : [])]
     .filter((fact) => isOfOtherKind(fact, rule))
     .map((fact) => `has a test that can never be answered: ${describeOtherKind(fact, rule)}`);
 }
@@ -130,8 +136,45 @@ function unsentFacts(rule: RuleSpec, providers: readonly ProviderFacts[]): strin
     if (rule.then.lock === "merchant" && lacks("history.new_merchant") && isOpenTo(rule.when, name)) {
       messages.push(`locks to a merchant, and ${name} never sends "merchant.id" or "merchant.name"`);
     }
+    const part = rule.limit?.of;
+    if (part && lacks(part) && !isOfOtherKind(part, rule) && isOpenTo(rule.when, name)) {
+      const counted = rule.onMissing === "match" ? "the whole amount counts" : "the limit is skipped";
+      messages.push(`limits "${part}", which ${name} never sends, so there ${counted}`);
+    }
     return messages;
   });
+}
+
+/**
+ * A rule that tests an amount refuses a currency that the set was not written for. In one of the set's other
+ * currencies it is skipped, which leaves a way round it unless a rule in that currency does the same job.
+ */
+function currencyChecker(set: RuleSetSpec): (rule: RuleSpec) => string[] {
+  const currencies = [...currenciesOf(set)];
+  if (currencies.length === 1) return () => [];
+  const jobOf = (rule: RuleSpec, currency: string): string =>
+    [
+      currency,
+      rule.then.outcome,
+      rule.on,
+      factsOf(rule)
+        .filter((fact) => fact !== "currency")
+        .sort(),
+    ].join(" ");
+  const jobs = new Set(set.rules.filter(({ mode }) => mode === "live").map((rule) => jobOf(rule, rule.currency)));
+  return (rule) => {
+    const { outcome, hold, score = 0 } = rule.then;
+    const canStop = outcome === "decline" || outcome === "challenge" || hold?.required || score > 0;
+    if (!canStop || rule.onMissing === "match" || !testsAmount(rule)) return [];
+    const unchecked = currencies
+      .filter((other) => other !== rule.currency && !jobs.has(jobOf(rule, other)))
+      .filter((other) => !obstaclesTo(allOf([rule.when, is("currency", other)]), () => false));
+    if (unchecked.length === 0) return [];
+    const mend = `Write the same rule with "currency: ${unchecked[0]}", or add "currency: ${rule.currency}" to its "when"`;
+    return [
+      `tests an amount in ${rule.currency}, so it lets requests in ${unchecked.join(" and ")} pass unchecked. ${mend}`,
+    ];
+  };
 }
 
 function isOpenTo(condition: Condition, provider: string): boolean {

@@ -86,4 +86,9 @@ function readSections(file: string, reading: ConfigReading): void {
   );
   const config = alone({ ...Object.fromEntries(readable), providers: readableProviders }, filled);
   reading.warnings = configWarnings(config).map(({ path, message }) => ({ file, line: yaml.lineOf(path), message }));
+  const listener = { asksForClientCertificate: isMapping(others.tls) && others.tls.client_ca !== undefined };
+  for (const { provider, settings } of configuredProviders(config)) {
+    const line = yaml.lineOf(["providers", provider.name]);
+    for (const message of provider.warnings?.(settings, listener) ?? []) reading.warnings.push({ file, line, message });
+  }
 }

@@ -36,6 +36,12 @@ test("--strict fails on a warning, and only on a warning", async () => {
   });
 });
 
+test("a provider's own warnings are printed at its line", async () => {
+  const lithic = `  lithic: { authorization: { secret: "\${UNSET_LITHIC_SECRET}", fallback: decline } }\n`;
+  const folder = folderWith({ "rules.yaml": "version: 1\nrules: []", "tollgate.yaml": CONFIG + lithic });
+  expect((await tollgateIn(folder, "check")).stdout).toMatch(/tollgate.yaml:5\S* warning: .*events/);
+});
+
 test("mistakes in both files are reported in one run", async () => {
   const files = { "rules.yaml": RULES.replace("country", "contry"), "tollgate.yaml": `${CONFIG}lisen: 80\n` };
   const { code, stderr } = await tollgateIn(folderWith(files), "check");

@@ -11,11 +11,12 @@ import { MCC_GROUPS } from "../../rules/facts/mcc-groups.ts";
 import { type FactInfo, REQUEST_FACTS } from "../../rules/facts/request-facts.ts";
 import { ruleFileSchema } from "../../rules/language/json-schema.ts";
 import { OPERATORS } from "../../rules/language/read-condition.ts";
+import { RULE_KEYS } from "../../rules/language/read-rule.ts";
 import { ruleFilesAt } from "../../rules/load.ts";
 import { RULE_REASONS } from "../../rules/vocabulary.ts";
 import { rulesOf } from "../support/engine.ts";
 import { folderWith } from "../support/files.ts";
-import { EXAMPLE } from "./example.ts";
+import { CONTROLS, EXAMPLE } from "./example.ts";
 
 const schema = ruleFileSchema();
 const validate = new Ajv({ allowUnionTypes: true, allowMatchingProperties: true, strictTypes: false }).compile(schema);
@@ -47,13 +48,32 @@ test.each([
 });
 
 test.each([
-  ["definitions.rule", "zzzzzzzz: 1"],
+  [
+    "definitions.rule.properties.limit.properties.max.anyOf.1",
+    "limit: { window: day, count: 1, max: { zzzzzzzz: 1 } }",
+  ],
   ["definitions.rule.properties.limit", "limit: { zzzzzzzz: 1 }"],
   ["definitions.action.anyOf.1", "then: { zzzzzzzz: 1 }"],
   ["definitions.action.anyOf.1.properties.hold", "then: { hold: { zzzzzzzz: 1 } }"],
 ])("%s has the keys that the loader has", (path, stray) => {
   const keys = Object.keys(`${path}.properties`.split(".").reduce((part, key) => part[key] as typeof schema, schema));
   expect(() => rulesOf(`- { id: r, ${stray} }`)).toThrow(new RegExp(`Use one of: ${keys.join(", ")}$`, "m"));
+});
+
+test("a rule has the keys that the loader has", () => {
+  const { rule } = schema.definitions as { rule: { properties: object } };
+  expect(Object.keys(rule.properties)).toEqual(Object.keys(RULE_KEYS));
+});
+
+test.each([
+  ["group.team, window", "team, window"],
+  ['"06:30"', '"6.30"'],
+  ["of: cash_amount", "of: mcc"],
+  [": boolean", ": bool"],
+  ["overridable: false", "overridable: never"],
+])("the schema takes the spend controls, and refuses %s written as %s", (right, wrong) => {
+  expect(errorsIn(CONTROLS)).toEqual([]);
+  expect(errorsIn(CONTROLS.replace(right, wrong))).not.toEqual([]);
 });
 
 test("the facts page is current", async () => {

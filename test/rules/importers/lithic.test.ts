@@ -88,7 +88,11 @@ test.each([
     [{ id: "t1" }, { id: "t1.cash", when: { cash_amount: { gt: 0 } } }],
     "counts from",
   ],
-  [velocity({ limit_count: 3, limit_cash_amount: 100 }), [{ limit: { count: 3 } }], "left_out: its limit_cash_amount"],
+  [
+    velocity({ limit_count: 3, limit_cash_amount: 100 }),
+    [{ limit: { count: 3 } }, { id: "t1.cash", limit: { amount: "1.00", of: "cash_amount" } }],
+    "counts from",
+  ],
   [ruleOf({ action: HOLD, conditions: [] }), [{ then: { hold: { add_percent: 12.5 } } }], "never below"],
   [
     ruleOf({ adjustment: { ...HOLD, mode: "ADD_AMOUNT" }, conditions: [] }),

@@ -26,6 +26,7 @@ test.each([
   ["DAY", "2030-03-06T23:59:59Z"],
   ["WEEK", "2030-03-09T23:59:59Z"], // a Saturday
   ["MONTH", "2030-03-31T23:59:59Z"],
+  ["QUARTER", "2030-03-31T23:59:59Z"],
   ["YEAR", "2030-12-31T23:59:59Z"],
 ])("a %s limit counts a user's cards together until %s", async (velocity_window, lastSecond) => {
   const { approves, time } = await decidingBy(velocity({ velocity_window }));
@@ -118,7 +119,7 @@ test("with an allow-list, only what a control names for that user is approved", 
 
 test.each([
   [NO_BARS, "GET /mccgroups"],
-  [velocity({ velocity_window: "QUARTER" }), "QUARTER"],
+  [velocity({ velocity_window: "FORTNIGHT" }), "FORTNIGHT"],
   [velocity({ amount_limit: 1.005 }), "decimal places"],
   [velocity({ association: { account_template_token: "t" } }), "account_template_token"],
   [velocity({ merchant_scope: { mcc: "5411", mid: "1" } }), "both mcc and mid"],

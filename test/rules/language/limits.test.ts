@@ -5,6 +5,7 @@ import { addToTally, usageOf } from "../../../rules/facts/tally.ts";
 import { slidingBucketEnd } from "../../../rules/facts/windows.ts";
 import { engineWith, eventOf, NOON, rulesOf } from "../../support/engine.ts";
 
+const NEW_YORK = "America/New_York";
 const limited = (limit: string, more = "") => `- { id: cap, limit: { ${limit} }, ${more} }`;
 
 test.each([
@@ -16,6 +17,14 @@ test.each([
   ["a month across the change", "Europe/London", "month", "2030-03-06T12:00:00Z", "2030-03-31T23:00:00Z"],
   ["a month from the 31st", "UTC", "month, starts_on: 31", "2031-01-31T00:00:00Z", "2031-02-28T00:00:00Z"],
   ["a year from 6 April", "Europe/London", "year, starts_on: 04-06", "2030-05-01T00:00:00Z", "2031-04-05T23:00:00Z"],
+  ["a quarter", "UTC", "quarter", "2030-11-15T00:00:00Z", "2031-01-01T00:00:00Z"],
+  ["a fiscal quarter", "UTC", "quarter, starts_on: 11-30", "2030-12-01T00:00:00Z", "2031-02-28T00:00:00Z"],
+  ["a quarter from last year", "UTC", "quarter, starts_on: 03-15", "2031-01-10T00:00:00Z", "2031-03-15T00:00:00Z"],
+  ["a day from 06:30", NEW_YORK, "day, starts_at: 06:30", "2030-03-09T11:30:00Z", "2030-03-10T10:30:00Z"],
+  ["a day whose start is skipped", NEW_YORK, "day, starts_at: 02:30", "2030-03-10T07:10:00Z", "2030-03-10T07:30:00Z"],
+  ["a day whose start comes twice", NEW_YORK, "day, starts_at: 01:30", "2030-11-03T06:15:00Z", "2030-11-04T06:30:00Z"],
+  ["a week before its hour", "UTC", "week, starts_at: 09:00", "2030-03-11T08:00:00Z", "2030-03-11T09:00:00Z"],
+  ["a year from noon", "UTC", "year, starts_at: 12:00", "2031-01-01T11:00:00Z", "2031-01-01T12:00:00Z"],
 ])("%s", async (_, timezone, window, spent, renewed) => {
   const { ask, time } = await engineWith({
     rules: limited(`count: 1, window: ${window}`),

@@ -35,6 +35,15 @@ test.each([
   ["ends: 2030-01-01", "it ended at 2030-01-01"],
   ["when: { any: [{ mcc: 1 }, { ach.memo: x }] }", "a test that can never be answered"],
   ["then: { score: 49 }", "scores in vain"],
+  ["limit: { window: day, amount: 50, max: 40 }", 'allows everyone 50.00, which is more than its "max" of 40.00'],
+  ["limit: { window: day, amount: 50, count: 5, max: { count: 4 } }", 'more than its "max" of 4'],
+  ["limit: { per: program, window: day, amount: 50, max: 60 }", "bounds nothing"],
+  ["on: three_ds, limit: { window: day, amount: 5, of: cash_amount }", 'three_ds never has "cash_amount"'],
+  ["then: { tag: a }, message: Hello", "never shown"],
+  ['when: { amount: { gt: 1500 } }, then: freeze, message: "Over $1,500.00 is unusual"', "1,500.00 in its"],
+  ["limit: { window: 10m, count: 3 }, reason: suspected_fraud, message: Wait 10 minutes", "10 in its"],
+  ['limit: { window: 1h, count: 3 }, reason: suspected_fraud, message: "Wait until {frees_at}"', "{frees_at} in its"],
+  ["currency: EUR, when: { amount: { gt: 5 } }", "lets requests in USD pass unchecked"],
 ])("warns of %s", (rule, message) => {
   expect(warningsOf(rule)).toEqual([expect.stringContaining(message)]);
 });
@@ -47,6 +56,10 @@ test.each([
   "when: { all: [{ mcc_group: pharmacy }, { mcc_group: healthcare }] }",
   "on: [authorization, tokenization], when: { wallet.device_score: 1 }",
   "starts: 2031-01-01",
+  "limit: { window: day, amount: 50, max: 50 }",
+  "when: { amount: { gt: 1500 } }, then: freeze, message: Call us on 555 0100",
+  "when: { amount: { gt: 1500 } }, message: The most is 1500",
+  "currency: EUR, when: { currency: EUR, amount: { gt: 5 } }",
 ])("accepts %s", (rule) => {
   expect(warningsOf(rule)).toEqual([]);
 });
@@ -55,6 +68,7 @@ test.each([
   ["when: { merchant.country: US }", ['rule "r" tests "merchant.country", which plain never sends']],
   ["when: { history.new_country: true }", ['"history.new_country", which plain']],
   ["when: { atm: true }, on_missing: match", ["the rule matches"]],
+  ["limit: { window: day, amount: 5, of: cash_amount }", ['limits "cash_amount", which plain never sends']],
   ["when: { provider: plane }", ['Did you mean "plain"?']],
   ["when: { history.new_merchant: true, mcc_group: fuel, hour: 3 }", []],
   ["when: { merchant.country: US, provider: { ne: plain } }", []],
@@ -69,5 +83,20 @@ test("warns of a rule from which everyone is exempt", () => {
   const { spec } = rulesOf("- { id: a, then: decline }\n- { id: b, then: { exempt: a } }");
   expect(warningsFor(spec, { nowMs: NOON })).toMatchObject([
     { line: 4, message: expect.stringContaining('"b" exempts') },
+  ]);
+});
+
+test("a rule on amounts needs no warning when each other currency has its like", () => {
+  const large = (currency: string) =>
+    `- { id: ${currency}, currency: ${currency}, when: { amount: { gt: 5 } }, then: decline }`;
+  expect(warningsFor(rulesOf(`${large("USD")}\n${large("EUR")}`).spec, { nowMs: NOON })).toEqual([]);
+});
+
+test("warns of a managed list or a fact that no rule uses, at its line", () => {
+  const header = "managed_lists: [used, idle]\nfacts: { debt: number, vip: boolean }";
+  const { spec } = rulesOf("- { id: a, when: { card: $used, custom.debt: { lt: -5 } }, then: decline }", header);
+  expect(warningsFor(spec, { nowMs: NOON })).toMatchObject([
+    { line: 2, message: expect.stringContaining('managed list "$idle"') },
+    { line: 3, message: expect.stringContaining('fact "custom.vip"') },
   ]);
 });
