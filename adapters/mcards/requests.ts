@@ -35,6 +35,8 @@ function readRequest(type: RequestType, payload: unknown, config: McardsConfig):
   const { fields, facts } = config.mapping;
   const money = moneyOf(payload, config);
   const account = fields.account.id(payload);
+  // A request that looks old is declined, so a guess at where its time is must not be acted on.
+  const timeMs = fields.time.isExplicit ? timeOf(fields.time.find(payload)) : undefined;
   return {
     provider: "mcards",
     ...(type === "get_balance" ? inquiry() : payment(type, payload, money, config)),
@@ -43,8 +45,11 @@ function readRequest(type: RequestType, payload: unknown, config: McardsConfig):
     account: accountOf(account),
     currency: money.currency,
     facts: facts.read(payload, money),
-    timeMs: timeOf(fields.time.find(payload)),
-    providerAvailableMinor: fields.available.balanceMinor(payload, money),
+    timeMs,
+    idMayRecur: timeMs !== undefined,
+    // The message has one currency, which is the amount's. The balance is in the program's.
+    providerAvailableMinor:
+      money.currency === config.currency ? fields.available.balanceMinor(payload, money) : undefined,
     challengeAs: config.on_challenge,
   };
 }

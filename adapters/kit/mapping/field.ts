@@ -52,6 +52,8 @@ export class Field {
   constructor(
     private readonly name: string,
     private readonly spec: FieldSpec,
+    /** The program gave the path itself, so it is not the adapter's guess. */
+    readonly isExplicit = false,
   ) {
     const { path = [], values = {}, words } = spec;
     const own = words === undefined || words === "any" ? [] : words.map((word) => [word, word] as const);

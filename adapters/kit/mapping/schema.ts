@@ -10,8 +10,8 @@ import { REQUEST_FACTS, type RequestFactName } from "../../../rules/facts/reques
 import { FactFields } from "./facts.ts";
 import { AMOUNT_UNITS, type AmountUnit, Field, type FieldSpec, FLAG } from "./field.ts";
 
-export const MAX_CANDIDATES = 32;
-export const MAX_PATH_STEPS = 16;
+const MAX_CANDIDATES = 32;
+const MAX_PATH_STEPS = 16;
 
 const onePath = scalar((written) => {
   const path = written.replace(/\[(\d+)\]/g, ".$1").replace(/^\$\./, "");
@@ -45,7 +45,7 @@ function fieldSchema(name: string, spec: FieldSpec): Schema<Field> {
     v.lazy((input) => (isMapping(input) ? long : short)),
     v.transform(
       (given) =>
-        new Field(name, { ...spec, ...given, values: { ...spec.values, ...given.values } } satisfies FieldSpec),
+        new Field(name, { ...spec, ...given, values: { ...spec.values, ...given.values } }, given.path !== undefined),
     ),
   );
 }

@@ -31,9 +31,9 @@ test.each([
 describeWith("redis-server")("mCards", () => {
   const redis = suiteRedis();
 
-  async function start(settings: object = {}, store: object = redis.fresh()) {
+  async function start(settings: object = {}, config: object = {}) {
     const mcards = { secret: SECRET, deadline_ms: 5000, ...settings };
-    const server = await startServer({ config: { store, providers: { mcards } } });
+    const server = await startServer({ config: { store: redis.fresh(), providers: { mcards }, ...config } });
     await server.fund(ACCOUNT, 200_00);
     const signed = (route: string, payload: unknown) => {
       const body = JSON.stringify(payload, null, 1);
@@ -91,6 +91,35 @@ describeWith("redis-server")("mCards", () => {
     for (const _ of [1, 2]) await call("capture", { id: "e5", hold_id: "h1", amount: "40.10" });
     expect(await books()).toEqual([0, 159_90]);
     expect((await call("get_balance", { id: "pa1", ...OWNER })).available_balance).toBe(159.9);
+  });
+
+  const TIMED = { mapping: { fields: { time: "asked_at" } } };
+  const minutesAgo = (minutes: number) => new Date(Date.now() - minutes * 60_000).toISOString();
+
+  test("an old request is declined only by a time that the program has mapped", async () => {
+    const old = { id: "h1", ...OWNER, amount: 5, created_at: minutesAgo(60), asked_at: minutesAgo(60) };
+    expect((await (await start()).call("hold", old)).approved).toBe(true);
+    expect((await (await start(TIMED)).call("hold", old)).approved).toBe(false);
+  });
+
+  test("with a mapped time, a hold that goes back to an earlier amount is decided and held again", async () => {
+    const { call, books } = await start(TIMED);
+    const hold = (amount: number, asked_at: string) => call("hold", { id: "h1", ...OWNER, amount, asked_at });
+    const first = await hold(150, minutesAgo(3));
+    await call("release_hold", { id: "e1", hold_id: "h1", amount: 100, asked_at: minutesAgo(2) });
+    const later = minutesAgo(-0.01);
+    const again = await hold(150, later);
+    expect(again.decision_id).not.toBe(first.decision_id);
+    expect((await hold(150, later)).decision_id).toBe(again.decision_id);
+    expect(await books()).toEqual([150_00, 200_00]);
+  });
+
+  test("does not take the balance to be in the currency of a foreign amount", async () => {
+    const { call } = await start({ mapping: { fields: { available: "left" } } }, { funds: { source: "provider" } });
+    const hold = (id: string, currency: string) => call("hold", { id, card: id, amount: 5, currency, left: "10.50" });
+    expect((await hold("h1", "USD")).approved).toBe(true);
+    // Yen have no decimals, so reading 10.50 as yen would make the request unreadable.
+    expect(await hold("h2", "JPY")).toMatchObject({ approved: false, decision_id: expect.any(String) });
   });
 
   test.each([
