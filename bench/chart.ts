@@ -1,4 +1,4 @@
-export interface Bar {
+interface Bar {
   name: string;
   cpuMicros: number;
   redisMicros: number;

@@ -9,7 +9,7 @@ import { formatMinor } from "../formats/money.ts";
 export const SECRET = "benchmark-secret";
 
 /** A rule declines when all that it sets holds. */
-export interface Block {
+interface Block {
   id: string;
   mccs?: string[];
   merchants?: string[];
@@ -18,7 +18,7 @@ export interface Block {
   cardPresent?: boolean;
 }
 
-export interface Limits {
+interface Limits {
   cardDailyMinor: number;
   cardHourlyCount: number;
   accountMonthlyMinor: number;

@@ -3,7 +3,7 @@ import type { Contestant } from "./contestant.ts";
 import type { Ratio } from "./report.ts";
 import { APPROVED, type Prepared } from "./workload.ts";
 
-export const CONNECTIONS = 64;
+const CONNECTIONS = 64;
 
 export interface Saturation {
   perSecond: number;
@@ -94,7 +94,7 @@ export function median(values: readonly number[]): number {
 }
 
 /** Each field's median over the rounds. */
-export function medianOf<Result extends object>(rounds: readonly Result[]): Result {
+function medianOf<Result extends object>(rounds: readonly Result[]): Result {
   const fields = Object.keys(rounds[0] ?? {}) as (keyof Result)[];
   return Object.fromEntries(
     fields.map((field) => [field, median(rounds.map((round) => round[field] as number))]),

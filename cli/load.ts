@@ -7,7 +7,7 @@ import { EXIT, Unreachable } from "./exit.ts";
 import { type MessageOptions, sampleFrom, targetOf, withMessageOptions } from "./provider-message.ts";
 import { percentilesOf, steadily, wireOf } from "./steady.ts";
 
-export const MAX_LOAD_REQUESTS = 1_000_000;
+const MAX_LOAD_REQUESTS = 1_000_000;
 
 interface LoadOptions extends MessageOptions {
   rate: number;

@@ -33,7 +33,7 @@ export interface MessageOptions {
   ca?: string;
 }
 
-export interface Target {
+interface Target {
   config: Config;
   simulator: Simulator<unknown>;
   /** The provider's own section of the configuration. */

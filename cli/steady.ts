@@ -11,7 +11,7 @@ import type { Outbound } from "../adapters/kit/adapter.ts";
 const ACCEPT_WAIT_MS = 250;
 const LAST_REPLY_WAIT_MS = 10_000;
 
-export interface Reply {
+interface Reply {
   status: number;
   /** Whether the engine or the fallback decided it. Some providers take a decline with a status other than 200. */
   isDecision: boolean;
@@ -21,7 +21,7 @@ export interface Reply {
   latencyMs: number;
 }
 
-export interface SteadyLoad {
+interface SteadyLoad {
   url: string;
   tls?: ConnectionOptions;
   perSecond: number;

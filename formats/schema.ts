@@ -4,7 +4,7 @@
  */
 import * as v from "valibot";
 import { InputError, quote } from "./input-error.ts";
-import { currencyCode } from "./iso.ts";
+import { countryCode, currencyCode } from "./iso.ts";
 import type { Path, Report } from "./problems.ts";
 import { unknownName } from "./suggest.ts";
 import { parseSpanMs } from "./time.ts";
@@ -68,6 +68,13 @@ export const text: Schema<string> = scalar((value) => value);
 export const flag: Schema<boolean> = scalar(parseFlag);
 export const spanMs: Schema<number> = scalar(parseSpanMs);
 export const currency: Schema<string> = scalar(parseCurrency);
+
+/** Becomes the two-letter code. */
+export const country: Schema<string> = scalar((written) => {
+  const code = countryCode(written);
+  if (code === undefined) throw new InputError(`${quote(written)} is not an ISO 3166 country, such as US or USA`);
+  return code;
+});
 
 export function integer(min: number, max: number): Schema<number> {
   return scalar((value) => {

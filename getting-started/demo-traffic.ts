@@ -80,7 +80,7 @@ export function openingCalls(): ApiCall[] {
   return [...balances, ...links, ["POST", "/v1/rules", DRAFT]];
 }
 
-export interface Purchase {
+interface Purchase {
   id: string;
   card: string;
   amount_minor: number;

@@ -24,7 +24,7 @@ export async function* decisionLines(engine: Engine, sinceMs?: number, untilMs?:
   }
 }
 
-export interface Exported {
+interface Exported {
   lines: number;
   inventory: Inventory;
   /** Where the earlier backup went, if it was sound and the new one has damaged entries. */

@@ -12,7 +12,7 @@ import { type Importer, type ImportOptions, type ImportReport, importTable } fro
 
 const FRESH_FILE_MS = 5 * MINUTE_MS;
 
-export interface BalanceOptions extends ImportOptions {
+interface BalanceOptions extends ImportOptions {
   asOf?: string;
   currency?: string;
   /**

@@ -11,7 +11,7 @@ import { providerNamed } from "../server/admin/routes/fields.ts";
 import type { Config } from "../server/config/config.ts";
 import { type ImportOptions, type ImportReport, importTable } from "./import-table.ts";
 
-export interface CardOptions extends ImportOptions {
+interface CardOptions extends ImportOptions {
   provider?: string;
 }
 

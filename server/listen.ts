@@ -10,7 +10,7 @@ import type { Config } from "./config/config.ts";
 import { MAX_DECISION_BYTES } from "./http/body.ts";
 import type { Tollgate } from "./tollgate.ts";
 
-export const HTTP_LIMITS = {
+const HTTP_LIMITS = {
   /** Longer than common load balancers keep an idle connection, so we never close one that they are about to use. */
   keepAliveTimeout: 620_000,
   headersTimeout: 5000,

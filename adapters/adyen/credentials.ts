@@ -5,7 +5,7 @@ import { basicAuthenticator, basicAuthorization } from "../kit/basic-auth.ts";
 import { isSignedBy } from "../kit/secrets.ts";
 import type { AuthorizationSettings, EventSettings } from "./config.ts";
 
-export type Credentials = AuthorizationSettings | EventSettings;
+type Credentials = AuthorizationSettings | EventSettings;
 
 const SIGNATURE_HEADER = "hmacsignature";
 

@@ -8,7 +8,7 @@ const ISSUER = "galileo";
 const TOKEN_LIFE_SECONDS = 5;
 
 export const FORM_TYPE = "application/x-www-form-urlencoded";
-export const MAX_FORM_FIELDS = 1000;
+const MAX_FORM_FIELDS = 1000;
 
 /** They are signed under these spellings, however they arrive. */
 const SIGNED_HEADERS = ["Content-Length", "Content-Type", "Date", "Encryption-Type", "User-ID"];

@@ -8,7 +8,7 @@ const BEHIND_UTC_MS = 7 * HOUR_MS;
 const TIMESTAMP = /^(\d{4})-?(\d\d)-?(\d\d)[: ](\d\d):?(\d\d):?(\d\d) ?(?:MST)?$/;
 
 /** However late a request seems to be, it keeps this much of its budget. */
-export const MIN_BUDGET_MS = 800;
+const MIN_BUDGET_MS = 800;
 
 /**
  * The instant within the timestamp's second that is nearest to its arrival. The start of the second would put a

@@ -10,7 +10,7 @@ import { fieldsOf, timeOf } from "../kit/wire.ts";
 import type { HelixConfig } from "./config.ts";
 import { accountIn, type EventWord, numberedId, REQUEST, requestOf } from "./fields.ts";
 
-export const MAX_ITEMS = 1000;
+const MAX_ITEMS = 1000;
 
 /** How far from its request an event may be and still be matched by card and amount. */
 const AUTHORIZED_WITHIN_MS = 10 * MINUTE_MS;

@@ -3,7 +3,7 @@ import { constants, type KeyObject, type SignKeyObjectInput, sign, verify } from
 import { InputError } from "../../formats/input-error.ts";
 
 export const ALGORITHMS = ["RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512"] as const;
-export type Algorithm = (typeof ALGORITHMS)[number];
+type Algorithm = (typeof ALGORITHMS)[number];
 
 const MIN_RSA_BITS = 2048;
 const CURVES: Partial<Record<Algorithm, string>> = { ES256: "prime256v1", ES384: "secp384r1", ES512: "secp521r1" };

@@ -8,8 +8,8 @@ import { exceedsDepth } from "../../formats/yaml.ts";
 import { fieldsOf } from "./wire.ts";
 
 export const MAX_REPLY_BYTES = 16 * 1024 * 1024;
-export const MAX_REPLY_DEPTH = 32;
-export const MAX_RETRY_WAIT_MS = 5 * MINUTE_MS;
+const MAX_REPLY_DEPTH = 32;
+const MAX_RETRY_WAIT_MS = 5 * MINUTE_MS;
 const FIRST_RETRY_WAIT_MS = 500;
 const PASSING_STATUSES = [408, 429, 500, 502, 503, 504];
 

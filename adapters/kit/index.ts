@@ -25,6 +25,7 @@ export { countryCode, currencyCode } from "../../formats/iso.ts";
 export { formatMinor, parseMinor } from "../../formats/money.ts";
 export {
   choice,
+  country,
   currency,
   flag,
   integer,

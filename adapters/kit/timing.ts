@@ -26,7 +26,7 @@ export interface Timing {
   margin_ms?: number;
 }
 
-export interface TimingOptions {
+interface TimingOptions {
   /** The provider's own deadline. Without one the setting is required. */
   deadlineMs?: number;
   /** Whether the provider has a way to be told "you decide". */

@@ -18,7 +18,7 @@ interface AsaReply {
 }
 
 /** Lithic has no plain "declined", so a setting says what stands for `generic`. */
-export const DECLINE_RESULTS: Readonly<Record<Reason, Decline | "generic">> = {
+const DECLINE_RESULTS: Readonly<Record<Reason, Decline | "generic">> = {
   insufficient_funds: "INSUFFICIENT_FUNDS",
   limit_exceeded: "VELOCITY_EXCEEDED",
   suspected_fraud: "SUSPECTED_FRAUD",

@@ -1,7 +1,17 @@
 import * as v from "valibot";
-import { InputError, quote } from "../../formats/input-error.ts";
-import { countryCode } from "../../formats/iso.ts";
-import { choice, currency, flag, integer, mapping, oneOrMore, parsedBy, scalar, text } from "../../formats/schema.ts";
+import { InputError } from "../../formats/input-error.ts";
+import {
+  choice,
+  country,
+  currency,
+  flag,
+  integer,
+  mapping,
+  oneOrMore,
+  parsedBy,
+  scalar,
+  text,
+} from "../../formats/schema.ts";
 import { API_ENTRIES, apiKey } from "../kit/api-client.ts";
 import { withTiming } from "../kit/timing.ts";
 import { keyOf } from "./signature.ts";
@@ -13,12 +23,6 @@ const secret = oneOrMore(
     throw new InputError('expected the secret as Lithic gives it: base64, with or without "whsec_" before it');
   }),
 );
-
-const country = scalar((written) => {
-  const code = countryCode(written);
-  if (code === undefined) throw new InputError(`${quote(written)} is not an ISO 3166 country, such as US or USA`);
-  return code;
-});
 
 const challenging = {
   /** Whether Lithic has challenges turned on for the program. */

@@ -4,7 +4,7 @@ import { MINUTE_MS, SECOND_MS } from "../../formats/time.ts";
 import type { Inbound } from "../kit/adapter.ts";
 import { isSameSignature } from "../kit/secrets.ts";
 
-export const TOLERANCE_MS = 5 * MINUTE_MS;
+const TOLERANCE_MS = 5 * MINUTE_MS;
 
 export function keyOf(secret: string): Buffer {
   return Buffer.from(secret.replace(/^whsec_/, ""), "base64");

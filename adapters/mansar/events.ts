@@ -21,7 +21,7 @@ import {
 import { verifier } from "./signature.ts";
 
 /** Mansar sends at most 64. */
-export const MAX_BATCH = 1000;
+const MAX_BATCH = 1000;
 
 /** How far apart a request and its authorization, or its settlement, may be and still be matched by card and amount. */
 export const AUTHORIZED_WITHIN_MS = 10 * MINUTE_MS;

@@ -1,6 +1,5 @@
 import * as v from "valibot";
-import { countryCode } from "../../formats/iso.ts";
-import { choice, integer, mapping, text } from "../../formats/schema.ts";
+import { choice, country, integer, mapping, text } from "../../formats/schema.ts";
 import { API_ENTRIES, apiKey } from "../kit/api-client.ts";
 import { basicUsername } from "../kit/basic-auth.ts";
 import { secrets } from "../kit/secrets.ts";
@@ -23,12 +22,6 @@ const events = mapping({
   signature_header: v.optional(v.pipe(text, v.toLowerCase()), "x-marqeta-signature"),
 });
 
-const country = v.pipe(
-  text,
-  v.transform((written) => countryCode(written) ?? ""),
-  v.nonEmpty("expected an ISO 3166 country, such as US or USA"),
-);
-
 export const marqetaSchema = withTiming(
   { deadlineMs: 3000, canAbstain: false },
   {
@@ -47,7 +40,6 @@ export const marqetaSchema = withTiming(
   },
 );
 
-export type MarqetaApi = v.InferOutput<typeof api>;
 export type MarqetaConfig = v.InferOutput<typeof marqetaSchema>;
 
 /** Marqeta's own bounds. */

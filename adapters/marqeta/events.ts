@@ -13,7 +13,7 @@ import { readTransaction } from "./transactions.ts";
 export const EVENTS_PATH = "/marqeta/events";
 
 /** Marqeta sends at most 10. */
-export const MAX_BATCH = 1000;
+const MAX_BATCH = 1000;
 
 const CARD_STATES: Readonly<Record<string, State>> = {
   ACTIVE: "active",

@@ -21,7 +21,7 @@ const ACCOUNT_VERIFICATION = "pgfs.authorization.account_verification";
 
 const requestSchema = v.object(MESSAGE_ENTRIES);
 
-export const DECLINE_REASONS: Readonly<Record<Reason, string>> = {
+const DECLINE_REASONS: Readonly<Record<Reason, string>> = {
   insufficient_funds: "INSUFFICIENT_FUNDS",
   limit_exceeded: "AMOUNT_LIMIT_EXCEEDED",
   merchant_not_allowed: "INVALID_MERCHANT",

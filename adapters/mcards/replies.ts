@@ -10,7 +10,7 @@ import { isMapping, mapping, parseChoice, parsedBy, type Schema } from "../../fo
 import { exceedsDepth } from "../../formats/yaml.ts";
 import { type AmountUnit, wireAmount } from "../kit/mapping/field.ts";
 
-export const MAX_TEMPLATE_DEPTH = 16;
+const MAX_TEMPLATE_DEPTH = 16;
 
 /** What a reply can tell. A request that cannot be read has no decision. */
 export interface Told {
@@ -21,7 +21,7 @@ export interface Told {
   unit?: AmountUnit;
 }
 
-export type Template = (told: Told) => unknown;
+type Template = (told: Told) => unknown;
 
 function moneyValues(name: string, key: "approved_minor" | "available_minor" | "balance_minor"): [string, Template][] {
   const written =
@@ -85,7 +85,7 @@ export const DEFAULT_REPLIES = {
   received: compile({}),
 };
 
-export type Replies = typeof DEFAULT_REPLIES;
+type Replies = typeof DEFAULT_REPLIES;
 
 export const repliesSchema: Schema<Replies> = v.pipe(
   mapping(Object.fromEntries(Object.keys(DEFAULT_REPLIES).map((name) => [name, v.optional(template)]))),

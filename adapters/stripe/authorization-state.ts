@@ -31,7 +31,7 @@ const authorizationSchema = v.object({
 const ENDED = ["closed", "expired", "reversed"];
 
 /** Where a copy came from. */
-export interface Source {
+interface Source {
   via: "created" | "updated" | "list";
   /** When the copy was made, in Unix seconds. */
   seconds: unknown;

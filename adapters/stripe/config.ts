@@ -1,17 +1,10 @@
 import * as v from "valibot";
-import { InputError, quote } from "../../formats/input-error.ts";
-import { countryCode } from "../../formats/iso.ts";
+import { InputError } from "../../formats/input-error.ts";
 import { parseMinor } from "../../formats/money.ts";
-import { choice, integer, mapping, parsedBy, scalar } from "../../formats/schema.ts";
+import { choice, country, integer, mapping, parsedBy, scalar } from "../../formats/schema.ts";
 import { API_ENTRIES, apiKey, secureUrl } from "../kit/api-client.ts";
 import { secrets } from "../kit/secrets.ts";
 import { withTiming } from "../kit/timing.ts";
-
-const country = scalar((written) => {
-  const code = countryCode(written);
-  if (code === undefined) throw new InputError(`${quote(written)} is not an ISO 3166 country, such as US or GB`);
-  return code;
-});
 
 /** Stripe issues cards in dollars, euros and pounds, which all have two decimals. */
 const amountMinor = scalar((written) => parseMinor(written, "USD"));
@@ -55,5 +48,4 @@ export const stripeSchema = v.pipe(
 );
 
 export type StripeConfig = v.InferOutput<typeof stripeSchema>;
-export type StripeApi = v.InferOutput<typeof api>;
 export type AuthorizationSettings = v.InferOutput<typeof authorization>;

@@ -14,7 +14,7 @@ import { diceOf, TERMS } from "./plan.ts";
 const PREPARED_SECONDS = 15;
 const CALM_MS = 300;
 
-export interface ChaosOptions {
+interface ChaosOptions {
   seed: number;
   /** How many times each fault is caused. */
   rounds: number;

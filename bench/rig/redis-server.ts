@@ -6,7 +6,7 @@ import { Child } from "./child.ts";
 import { freePort } from "./wait.ts";
 
 /** Arguments for `redis-server`. As a function, they are made afresh for each try at finding free ports. */
-export type RedisSettings = readonly string[] | ((port: number) => Promise<readonly string[]>);
+type RedisSettings = readonly string[] | ((port: number) => Promise<readonly string[]>);
 
 /** A real Redis on a free loopback port, with a folder of its own. */
 export class RedisServer {

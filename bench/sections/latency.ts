@@ -12,7 +12,7 @@ import { atMost, type Finding, type Mode, printTable, using } from "../report.ts
 import { faultIn, inTurns, type Measured, ratioOf, saturate } from "../saturate.ts";
 import type { Prepared } from "../workload.ts";
 
-export const STEADY_PER_SECOND = 2000;
+const STEADY_PER_SECOND = 2000;
 export const DEADLINE_MS = 2000;
 
 /** @throws if any answer is wrong, missing or a fallback */

@@ -16,7 +16,7 @@ export interface Failure {
   violation: Violation;
 }
 
-export interface Totals {
+interface Totals {
   episodes: number;
   /** Messages delivered to an engine. */
   operations: number;
@@ -25,7 +25,7 @@ export interface Totals {
   faults: number;
 }
 
-export interface Simulation {
+interface Simulation {
   tollgate: Package;
   /** The first episode's seed. Each later one has the next. */
   seed: number;

@@ -23,7 +23,7 @@ export interface Layout {
   required: readonly (readonly string[])[];
 }
 
-export interface Binding {
+interface Binding {
   field: string;
   isAlias: boolean;
 }

@@ -18,7 +18,7 @@ const placeholderFor = (name: string): string => createHash("sha256").update(nam
 
 const UNSET = /^(\w+) is not set\./;
 
-export interface ConfigReading {
+interface ConfigReading {
   errors: Problem[];
   /** Settings that work but are unsafe. */
   warnings: Problem[];

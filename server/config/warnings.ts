@@ -6,7 +6,7 @@ import { DAY_MS, HOUR_MS } from "../../formats/time.ts";
 import type { Config } from "./config.ts";
 import { configuredProviders } from "./providers.ts";
 
-export const MIN_SECRET_LENGTH = 16;
+const MIN_SECRET_LENGTH = 16;
 
 /** Under `providers`, the settings that callers authenticate with. */
 const CREDENTIAL = /(^|_)(secret|password|token|hmac_key)$/;
@@ -14,7 +14,7 @@ const CREDENTIAL = /(^|_)(secret|password|token|hmac_key)$/;
 /** These hold credentials that we send and the provider chose, or the names of a payload's fields. */
 const NOT_INBOUND = ["api", "mapping"];
 
-export interface ConfigWarning {
+interface ConfigWarning {
   /** The setting at fault. */
   path: Path;
   /** It begins with that setting's name, and never holds a secret. */

@@ -6,7 +6,7 @@ import { exceedsDepth } from "../../formats/yaml.ts";
 
 export const MAX_DECISION_BYTES = 128 * 1024;
 export const MAX_BODY_BYTES = 1024 * 1024;
-export const MAX_JSON_DEPTH = 32;
+const MAX_JSON_DEPTH = 32;
 
 /** A request, as Hono has it or straight from Node. */
 export type Source = Context | IncomingMessage;

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 
 export const FREE_REFUSALS_PER_SECOND = 100;
-export const MAX_DELAYED_REFUSALS = 512;
+const MAX_DELAYED_REFUSALS = 512;
 const DELAY_MS = 250;
 
 /**

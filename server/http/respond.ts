@@ -12,7 +12,7 @@ export function toResponse({ status, headers, body }: Reply): Response {
   return new Response(body || null, { status, headers });
 }
 
-export function jsonReply(body: unknown, status = 200, headers: Record<string, string> = {}): Reply {
+function jsonReply(body: unknown, status = 200, headers: Record<string, string> = {}): Reply {
   return { status, headers: { "content-type": "application/json", ...headers }, body: JSON.stringify(body) };
 }
 

@@ -10,7 +10,7 @@ import { decisionReply } from "./adapter-reply.ts";
 import { type Admitted, admit, noteRejection } from "./inbound.ts";
 
 /** A request that has queued for this share of its budget is shed: the fallback is cheaper, and shortens the queue. */
-export const SHED_AFTER_SHARE = 0.5;
+const SHED_AFTER_SHARE = 0.5;
 
 export type DecisionHandler = (source: Source) => Promise<Reply>;
 

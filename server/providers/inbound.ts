@@ -4,7 +4,7 @@ import { arrivedBody, headerOf, incomingOf, readBody, type Source } from "../htt
 import type { Services } from "../services/services.ts";
 import type { REJECTIONS } from "../telemetry/metrics.ts";
 
-export type Rejection = (typeof REJECTIONS)[number];
+type Rejection = (typeof REJECTIONS)[number];
 
 export interface Admitted extends Inbound {
   /** How long it queued behind other requests. */

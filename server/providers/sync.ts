@@ -11,7 +11,7 @@ import { InputError } from "../../formats/input-error.ts";
 import { formatMinor } from "../../formats/money.ts";
 import { isScalar } from "../../formats/schema.ts";
 
-export interface SyncRun {
+interface SyncRun {
   provider: string;
   sync: Sync<unknown>;
   /** The provider's section of the configuration. */

@@ -9,7 +9,7 @@ import type { Config } from "../config/config.ts";
 const RULES_PER_LINE = 200;
 
 /** All that an instance knows of the rules made through the API. */
-export interface ApiRulesCopy {
+interface ApiRulesCopy {
   revision: RulesRevision;
   lists: Lists;
   states: RuleState[];

@@ -22,13 +22,13 @@ export const TRAILS = ["changes", "balances"] as const;
 export type Trail = (typeof TRAILS)[number];
 
 /** How many urgent changes' entries may wait for the store. Beyond this, only the log has them. */
-export const MAX_WAITING_ENTRIES = 10_000;
+const MAX_WAITING_ENTRIES = 10_000;
 
 /** How a change ended. `unknown` is a failure that may have come after some of it was stored. */
 export type Ending = "made" | "refused" | "unknown";
 
 /** Ends a pending entry, and never throws. `target` replaces the entry's own, to name what the change created. */
-export type FinishEntry = (ending: Ending, target?: AuditedChange["target"]) => Promise<void>;
+type FinishEntry = (ending: Ending, target?: AuditedChange["target"]) => Promise<void>;
 
 interface UrgentEntry {
   trail: Trail;

@@ -6,7 +6,7 @@ import { describeError, type Log } from "./log.ts";
 import type { Metrics } from "./metrics.ts";
 
 /** How much may be buffered for a slow disk. Beyond this, lines are dropped and counted. */
-export const MAX_PENDING_DECISION_BYTES = 16 * 1024 * 1024;
+const MAX_PENDING_DECISION_BYTES = 16 * 1024 * 1024;
 
 const WRITE_EVERY_MS = 100;
 const CLOSE_WAIT_MS = 2000;

@@ -2,7 +2,7 @@ import { type DestinationStream, pino, destination as pinoDestination, stdTimeFu
 import { maskCardNumbers, messageOf } from "../../formats/input-error.ts";
 
 /** How much may be buffered for a slow reader of standard output. Beyond this, lines are dropped. */
-export const MAX_PENDING_LOG_BYTES = 4 * 1024 * 1024;
+const MAX_PENDING_LOG_BYTES = 4 * 1024 * 1024;
 
 const REPEAT_AFTER_MS = 1000;
 

@@ -3,7 +3,7 @@ import { type Decision, FALLBACK_CAUSES } from "../../engine/model.ts";
 import { KINDS } from "../../rules/vocabulary.ts";
 
 /** Rules past this many share the label `_other`. Every other label comes from a fixed list. */
-export const MAX_RULE_LABELS = 1000;
+const MAX_RULE_LABELS = 1000;
 
 export const REJECTIONS = ["unauthenticated", "too_large", "unreadable", "overload"] as const;
 

@@ -4,12 +4,12 @@ import { read } from "../../formats/schema.ts";
 import { HOUR_MS } from "../../formats/time.ts";
 import { engineWith, NOON } from "./engine.ts";
 
-export const OPENING_MINOR = 1000_00;
+const OPENING_MINOR = 1000_00;
 
 /** A body for an adapter's decision route, or for its event route. */
 export type Delivery = { request: object } | { event: object };
 
-export function ordersOf<Item>(items: readonly Item[]): Item[][] {
+function ordersOf<Item>(items: readonly Item[]): Item[][] {
   if (items.length < 2) return [[...items]];
   return items.flatMap((item, at) => ordersOf(items.toSpliced(at, 1)).map((rest) => [item, ...rest]));
 }

@@ -8,7 +8,7 @@ import { DAY_MS } from "./wire.ts";
 const REFRESH_MS = 100;
 
 /** A pushed balance or a ledger's reply, as of some time in the span. */
-export interface Statement extends Span {
+interface Statement extends Span {
   /** Left out when the ledger has no such account. */
   amountMinor?: number;
   isUndated: boolean;

@@ -33,7 +33,7 @@ export function overlaps(a: Span, b: Span): boolean {
   return a.fromMs <= b.toMs && b.fromMs <= a.toMs;
 }
 
-export function isStoreTrouble({ kind }: Trouble): boolean {
+function isStoreTrouble({ kind }: Trouble): boolean {
   return kind.startsWith("store") || kind === "replies lost";
 }
 

@@ -16,7 +16,7 @@ export interface Answer extends Span {
 }
 
 /** One event, with each of its deliveries that was not refused. */
-export interface Report {
+interface Report {
   event: Event;
   bookings: Booking[];
 }
@@ -35,7 +35,7 @@ export interface Range {
   most: number;
 }
 
-export interface Standing {
+interface Standing {
   held: Range;
   /** What a limit counts, before refunds. */
   used: Range;

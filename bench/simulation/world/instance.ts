@@ -14,7 +14,7 @@ export const PROVIDER = "sim";
 const LEDGER_TIMEOUT_MS = 200;
 const LEDGER_LAG_MS = 10_000;
 
-export interface Surroundings {
+interface Surroundings {
   tollgate: Package;
   rules: Tollgate.RuleSet;
   scheduler: Scheduler;

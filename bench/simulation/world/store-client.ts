@@ -14,7 +14,7 @@ interface Call {
   reject(error: unknown): void;
 }
 
-export interface Connection {
+interface Connection {
   server: StoreServer;
   scheduler: Scheduler;
   random: Random;

@@ -43,7 +43,7 @@ function whyOf({ reason, rules, shadow }: Decision): Child {
   );
 }
 
-export function decisionFeed(decisions: Decision[], ifNone: string): Child {
+function decisionFeed(decisions: Decision[], ifNone: string): Child {
   const rows = table(decisions, ({ id }) => id, ifNone, [
     ["Time", ({ id, time: instant }) => link(pageOf("decisions", id), time(instant))],
     ["Outcome", ({ outcome, fallback }) => row(badge(outcome), fallback && badge("fallback"))],

@@ -17,7 +17,7 @@ function announce(text: string): void {
   newsTimer = window.setTimeout(() => patch(news, []), NEWS_MS);
 }
 
-export interface Action {
+interface Action {
   /** On the button, such as `Freeze`. */
   verb: string;
   /** Such as `card 4401`. */

@@ -73,7 +73,7 @@ export function gauge(name: Child, figure: string, value: number, max: number, t
   return h("div", { class: "gauge" }, h("div", { class: "row spread" }, h("span", {}, name), soft(figure)), bar);
 }
 
-export type Column<Item> = [title: string, cell: (item: Item) => Child, align?: "right"];
+type Column<Item> = [title: string, cell: (item: Item) => Child, align?: "right"];
 
 export function table<Item>(
   items: Item[],

@@ -38,7 +38,7 @@ function detailsOf(body: unknown, ids: object = {}): Pick<AuditEntry, "values" |
   return { values, withheld: withheld.slice(0, MAX_WITHHELD) };
 }
 
-export interface Change {
+interface Change {
   endpoint: Endpoint;
   caller: Caller;
   params: Record<string, string>;

@@ -21,7 +21,7 @@ import type { Services } from "../../services/services.ts";
 import { type Call, type Endpoint, endpoint } from "./endpoint.ts";
 import { cursor, pageSize } from "./fields.ts";
 
-export const MAX_RULE_BYTES = 16 * 1024;
+const MAX_RULE_BYTES = 16 * 1024;
 
 const ruleBody = v.pipe(
   v.looseObject({ id: v.optional(v.string()) }),

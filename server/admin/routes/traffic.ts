@@ -42,7 +42,7 @@ export const eventSchema = v.looseObject({
 });
 
 /** @param defaults for what the body leaves out */
-export function requestFromJson(
+function requestFromJson(
   body: v.InferOutput<typeof requestSchema>,
   defaults: { currency: string; nowMs: number },
 ): DecisionRequest {
@@ -73,7 +73,7 @@ export function requestFromJson(
   };
 }
 
-export function eventFromJson(body: v.InferOutput<typeof eventSchema>): TransactionEvent {
+function eventFromJson(body: v.InferOutput<typeof eventSchema>): TransactionEvent {
   const { id, type, transaction, card, account, currency, final } = body;
   if (card === undefined && account === undefined) throw new InputError("card: is required");
   const details = { amountMinor: body.amount_minor, timeMs: body.time, facts: factsFromJson(body) };

@@ -16,7 +16,7 @@ const PATHS = {
   three_ds: "/lithic/3ds",
   events: "/lithic/events",
 };
-export type Section = keyof typeof PATHS;
+type Section = keyof typeof PATHS;
 
 export function headersFor(secret: string, body: string, at = new Date()) {
   const id = `msg_${randomUUID()}`;
