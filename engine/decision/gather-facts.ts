@@ -63,8 +63,7 @@ export function gatherFacts(
   const own = isRaise && known ? positionOf(known) : NO_POSITION;
   const taken = predecessor?.record ? positionOf(predecessor.record) : NO_POSITION;
   if (predecessor && entry.increase) entry.amount += taken.openMinor;
-  const totalMinor =
-    isRaise && known ? positionOf({ ...known, entries: [...known.entries, entry] }).usedMinor : entry.amount;
+  const totalMinor = isRaise && known ? raisedMinorOf(known, entry) : entry.amount;
   const usedMinor = own.usedMinor + taken.openMinor;
   const extraMinor = Math.max(0, totalMinor - usedMinor);
   const charges = usedMinor === 0 ? undefined : isRaise ? known?.charges : predecessor?.record?.charges;
@@ -157,6 +156,12 @@ function predecessorOf(books: Books, request: DecisionRequest, own: string): Gat
 /** A request that reaches us after the provider's own report of it is still the first authorization, only late. */
 function isRaisedBy({ timeMs = 0 }: DecisionRequest, { entries }: TransactionRecord): boolean {
   return entries.some(({ type, at }) => type === "answer" || type === "lapse" || (type === "advice" && at < timeMs));
+}
+
+/** A report of this very request would overrule the raise and so make it free. It is left out. */
+function raisedMinorOf(known: TransactionRecord, raise: AnswerEntry): number {
+  const others = known.entries.filter((entry) => isAnswer(entry) || entry.request !== raise.id);
+  return positionOf({ ...known, entries: [...others, raise] }).usedMinor;
 }
 
 function approvalEntry(

@@ -36,6 +36,17 @@ test("a decline that names its request undoes that answer, and no other of the s
   expect((await account()).held_minor).toBe(50_00);
 });
 
+test.each([
+  ["t1", "decline"],
+  ["i1", "decline"],
+  ["i1", "advice"],
+] as const)("the request %s is checked against funds though its %s came first", async (id, type) => {
+  const { engine, ask } = await engineWith({ balance: 120_00 });
+  if (id !== "t1") await ask(100_00, { id: "t1" });
+  await engine.apply(reportOf(type, id, 1_00));
+  expect((await ask(5000_00, { id, ...(id !== "t1" && RAISE) })).reason).toBe("insufficient_funds");
+});
+
 test("an alias of an alias names the transaction, whichever was learnt first", async () => {
   const { engine, ask, account } = await engineWith();
   await ask(100_00, { id: "t1" });
