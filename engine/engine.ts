@@ -12,7 +12,7 @@ import { Directory } from "./accounts/directory.ts";
 import { type Ledger, ReadThrough } from "./accounts/read-through.ts";
 import { RecentCards } from "./accounts/recent-cards.ts";
 import { Blocks } from "./blocks/blocks.ts";
-import { listEarlierBlocks } from "./blocks/list-earlier-blocks.ts";
+import { followAnnouncements, listEarlierBlocks } from "./blocks/list-earlier-blocks.ts";
 import { applyEvent } from "./books/apply-event.ts";
 import type { Books } from "./books/books.ts";
 import { compareWithStated } from "./books/stated-totals.ts";
@@ -151,6 +151,7 @@ export class Engine {
     upkeep.repeat("check-in", 500, () => checkedIn.then(() => upkeep.checkIn()));
     upkeep.repeat("blocks", 250, async () => (await this.#blocks.catchUp()) && upkeep.noteLoss());
     upkeep.repeat("blocks-repair", 250, () => this.#blocks.repair(isStopped));
+    upkeep.repeat("blocks-announced", 500, followAnnouncements(queues, this.#blocks, passedMs));
     upkeep.repeat("blocks-listing", 30_000, () =>
       checkedIn.then(() => listEarlierBlocks(queues, this.#blocks, isStopped)),
     );
@@ -312,7 +313,7 @@ export class Engine {
     return result;
   }
 
-  async #replay(entry: JournalEntry): Promise<void> {
+  async #replay(entry: JournalEntry): Promise<boolean> {
     if ("update" in entry) {
       const { update } = entry;
       const provider = "provider" in update ? update.provider : "api";
@@ -320,11 +321,18 @@ export class Engine {
         if (!(error instanceof InputError)) throw error;
         return this.parked.park({ provider, route: JOURNAL_ROUTE, error: error.message, payload: update });
       });
-      return;
+      return true;
     }
-    await this.#runner.reconcile(entry.request, entry.decision);
+    // An answer that was given before the store's clock was known is moved to that clock.
+    const offsetMs = entry.byOwnClock ? this.loader.clocks.nowMs() - this.clock() : 0;
+    const wasCovered = await this.#runner.reconcile(
+      entry.request,
+      entry.decision,
+      Date.parse(entry.decision.time) + offsetMs,
+    );
     // It is not awaited here: the answer may itself be waiting for the journal.
     void this.#recentAnswers.noteReplayed(entry.request);
+    return wasCovered;
   }
 }
 

@@ -60,12 +60,12 @@ export class RequestRunner {
     return this.#decideInFull({ request, id });
   }
 
-  /** Books an answer that a stand-in gave, as of when it was given. */
-  async reconcile(request: DecisionRequest, told: Decision): Promise<void> {
+  /** Books an answer that a stand-in gave, as of when it was given. Resolves to whether the books could cover it. */
+  async reconcile(request: DecisionRequest, told: Decision, nowMs: number): Promise<boolean> {
     const { card, keys } = await this.#locate(request);
-    const options = { keys: keysFor(request, keys), nowMs: Date.parse(told.time) };
+    const options = { keys: keysFor(request, keys), nowMs };
     await this.directory.remember(request, card, keys.account);
-    await this.loader.open(keys, (books) => reconcile(books, request, card, told), options);
+    return this.loader.open(keys, (books) => reconcile(books, request, card, told), options);
   }
 
   /**

@@ -1,12 +1,12 @@
 /** A copy of the part of a card's or an account's record that blocks it, and how two copies are merged. Pure. */
-import { stateOf } from "../state/card-state.ts";
+import { stateOf, stricterState } from "../state/card-state.ts";
 import type { BlockSource, BlockState, CardRecord } from "../state/records.ts";
 
-export type BlockCopy = BlockState & Pick<CardRecord, "frozenBy" | "thaws" | "account">;
+export type BlockCopy = BlockState & Pick<CardRecord, "frozenBy" | "thaws" | "account" | "formerly" | "movedMs">;
 
 const FIELDS = {
   program: ["state"],
-  provider: ["providerState", "providerStateMs", "providerFinal"],
+  provider: ["providerState", "providerStateMs", "providerFinal", "providerTentative"],
   rule: ["frozenBy"],
   link: ["account"],
 } as const satisfies Record<BlockSource, readonly (keyof BlockCopy)[]>;
@@ -34,10 +34,18 @@ export function merged<Record extends BlockCopy>(record: Record | undefined, cop
   for (const source of SOURCES) {
     if (!copy || versionOf(copy, source) <= versionOf(record, source)) continue;
     for (const field of FIELDS[source]) Object.assign(result, { [field]: copy[field] });
+    if (source === "link") [result.formerly, result.movedMs] = [copy.formerly, copy.movedMs];
+    if (source === "provider" && copy.providerTentative && record) keepStricterReport(result, record);
     result.versions = { ...result.versions, [source]: versionOf(copy, source) };
   }
   if ((copy?.thaws ?? 0) > (result.thaws ?? 0)) result.thaws = copy?.thaws;
   return result;
+}
+
+function keepStricterReport(into: BlockCopy, other: BlockCopy): void {
+  into.providerState = stricterState(into.providerState ?? "active", other.providerState ?? "active");
+  into.providerStateMs = Math.max(into.providerStateMs ?? 0, other.providerStateMs ?? 0);
+  into.providerFinal ??= other.providerFinal;
 }
 
 /** The sources in which a record says what no copy of it does: it was changed, or it was stored without versions. */

@@ -85,10 +85,13 @@ export class Blocks {
 
   /** Makes a change to this instance's copy alone. The store gets it when it is back. */
   keepForLater<Record extends BlockCopy>(key: string, change: Change<Record>): void {
-    const known = this.known.get(key) ?? {};
+    const known: BlockCopy = this.known.get(key) ?? {};
     const copy = { ...known } as Record;
     const nowMs = this.clock();
-    if (change.apply(copy, nowMs)) stampVersions(copy, known, [], nowMs);
+    if (change.apply(copy, nowMs)) {
+      if (copy.providerStateMs !== known.providerStateMs) copy.providerTentative = true;
+      stampVersions(copy, known, change.overrules ?? [], nowMs);
+    }
     this.known.learn(key, copy);
     this.#unchecked.add(key);
   }
@@ -165,7 +168,7 @@ export class Blocks {
       run: (draft) => {
         const [stored, known, nowMs] = [draft.get<Record>(key), this.known.get(key), this.clock()];
         const before = merged(stored, known);
-        const record = { ...before };
+        const record = { ...before, providerTentative: undefined };
         const isChanged = change.apply(record, nowMs);
         const overruled = isChanged && (stored || known) ? (change.overrules ?? []) : [];
         const isStamped = stampVersions(record, before, [...unversionedSources(before, known), ...overruled], nowMs);

@@ -1,8 +1,9 @@
 /** Finds the blocks in a store that was written before the list of blocks existed, or that was filled from a backup. */
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { HOUR_MS } from "../../formats/time.ts";
 import type { AccountQueues } from "../state/account-queues.ts";
 import { decode, encode, UnreadableRecord } from "../state/codec.ts";
-import { cardKey, partsOfKey, partsOfMember, programKey } from "../state/keys.ts";
+import { cardKey, partsOfKey, partsOfMember, programKey, sortableTime } from "../state/keys.ts";
 import type { CardUsage } from "../state/records.ts";
 import type { Store } from "../store/store.ts";
 import type { Blocks } from "./blocks.ts";
@@ -19,18 +20,26 @@ export async function markBlocksListed(store: Store): Promise<void> {
   await store.commit({ writes: [{ op: "put", key: BLOCKS_LISTED, value: encode({}) }] });
 }
 
+/**
+ * Follows what instances of the earlier release announce, so that their blocks are known while both releases run.
+ * @returns a function that takes in what is new since it was last called
+ */
+export function followAnnouncements(queues: AccountQueues, blocks: Blocks, clock: () => number): () => Promise<void> {
+  let after: string | undefined;
+  return async () => {
+    after ??= sortableTime((await queues.get(BLOCKS_LISTED)) ? clock() - HOUR_MS : 0);
+    const page = await queues.range(RECENT_BLOCKS, { after, limit: 5 * AT_ONCE });
+    await Promise.all(page.map((line) => blocks.check(partsOfMember(line)[1] ?? "").catch(skipIfDamaged)));
+    after = page.at(-1) ?? after;
+  };
+}
+
 export async function listEarlierBlocks(
   queues: AccountQueues,
   blocks: Blocks,
   isStopped: () => boolean,
 ): Promise<void> {
   if (await queues.get(BLOCKS_LISTED)) return;
-  for (let after: string | undefined, isDone = false; !isDone && !isStopped(); isDone = after === undefined) {
-    const page: string[] = await queues.range(RECENT_BLOCKS, { after, limit: AT_ONCE });
-    await Promise.all(page.map((line) => blocks.check(partsOfMember(line)[1] ?? "").catch(skipIfDamaged)));
-    after = page[AT_ONCE - 1];
-  }
-
   let seen = 0;
   for await (const write of queues.store.dump()) {
     if (isStopped()) return;

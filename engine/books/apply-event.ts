@@ -5,6 +5,7 @@ import { purchaseOf } from "../../rules/facts/trackers.ts";
 import type { TransactionEvent, UpdateResult } from "../model.ts";
 import { holdLifeMs } from "../settings.ts";
 import { type CardRecord, MAX_MERCHANT_LENGTH, type ReportEntry, type TransactionRecord } from "../state/records.ts";
+import { CLOCK_SKEW_MS } from "../time.ts";
 import { assertHasRoom, type Books } from "./books.ts";
 import { dateEvent } from "./date-event.ts";
 import { answerTo, isAnswer, isCreditTransaction, standingEntries } from "./entries.ts";
@@ -40,6 +41,9 @@ export function applyEvent(books: Books, event: TransactionEvent, card: CardReco
 
   books.amend(provider, id, (transaction) => {
     transaction.entries = [...transaction.entries, entry];
+    if (!known && entry.at < books.context.nowMs - CLOCK_SKEW_MS) transaction.heardMs = books.context.nowMs;
+    // The limits that were chosen in another currency are chosen again.
+    if (transaction.currency !== currency) transaction.charges = transaction.chargedBy = undefined;
     transaction.currency = currency;
     transaction.card ??= event.card;
     transaction.mcc ??= event.facts?.mcc;
@@ -76,7 +80,10 @@ function currencyOf(
   known: TransactionRecord | undefined,
 ): string {
   const booked = account.balance?.currency;
-  const currency = known?.currency ?? event.currency ?? booked ?? context.rules.spec.currency;
+  // A request that was declined, or an event with no amount, does not settle the currency of what is forced through.
+  const hasMoney = standingEntries(known?.entries ?? []).some(({ amount }) => amount);
+  const forced = !hasMoney && event.amountMinor && event.type !== "decline" ? event.currency : undefined;
+  const currency = forced ?? known?.currency ?? event.currency ?? booked ?? context.rules.spec.currency;
   if (!(event.amountMinor || event.stated?.postedMinor) || event.type === "decline") return currency;
   if (event.currency !== undefined && event.currency !== currency) {
     throw new InputError(`it is in ${event.currency}, and its transaction is in ${currency}`);

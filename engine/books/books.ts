@@ -15,9 +15,9 @@ import { type AccountKeys, dueKey, member, sortableTime } from "../state/keys.ts
 import { type AccountRecord, type CardUsage, CHARGE_PER_ACCOUNT, type TransactionRecord } from "../state/records.ts";
 import { isAnswer, standingEntries } from "./entries.ts";
 import { type Position, positionOf } from "./position.ts";
-import type { Posting } from "./postings.ts";
+import { type Posting, sumOf } from "./postings.ts";
 import { type Counts, countRefund, countSpend } from "./usage/limit-counts.ts";
-import { liftLocks, placeLocks } from "./usage/locks.ts";
+import { liftLocks, locksInForce, placeLocks } from "./usage/locks.ts";
 import { updateHistory } from "./usage/purchase-history.ts";
 
 /** A transaction takes this many requests, and as many events, so that neither can crowd out the other. */
@@ -55,6 +55,10 @@ export class Books {
     readonly context: Context,
   ) {
     this.account = draft.get<AccountRecord>(keys.head) ?? {};
+    // An earlier release stored a balance's date as it was given, even in the future.
+    const { balance } = this.account;
+    if (balance && balance.asOfMs > balance.refreshedMs)
+      [balance.claimedMs, balance.asOfMs] = [balance.asOfMs, balance.refreshedMs];
   }
 
   saveAccount(): void {
@@ -178,7 +182,7 @@ export class Books {
       for (const posting of is.postings) this.#post(provider, id, after, posting, 1);
       if (was.isUnreported) this.#listUnreported(provider, id, before, was, -1);
       if (is.isUnreported) this.#listUnreported(provider, id, after, is, 1);
-      if (was.isUnreported && is.postings.length === 0) this.#restoreUnreported(was);
+      if (was.isUnreported && is.postings.length === 0 && before.kind === undefined) this.#restoreUnreported(was);
     }
     this.#updateUsage(provider, id, [before, was], [after, is]);
     // An open hold's record has no expiry: the sweep must find it, however late that runs.
@@ -244,14 +248,11 @@ export class Books {
   /** The debit never happened, so whatever was taken off an undated balance for it goes back. */
   #restoreUnreported({ postings }: Position): void {
     const { balance } = this.account;
-    if (!balance?.unreportedMinor) return;
-    const takenMinor = postings.reduce(
-      (sum, { atMs, amountMinor }) => sum - (atMs <= balance.asOfMs ? amountMinor : 0),
-      0,
-    );
-    const restoredMinor = Math.min(takenMinor, balance.unreportedMinor);
-    balance.postedMinor += restoredMinor;
-    balance.unreportedMinor -= restoredMinor;
+    if (!balance?.unreported) return;
+    const [fromMs, takenMinor] = balance.unreported;
+    const ownMinor = 0 - sumOf(postings.filter(({ atMs }) => atMs >= fromMs && atMs <= balance.asOfMs));
+    balance.postedMinor += Math.min(ownMinor, takenMinor);
+    balance.unreported = [fromMs, Math.max(0, takenMinor - ownMinor)];
     this.saveAccount();
   }
 
@@ -271,7 +272,7 @@ export class Books {
     if (gaveBack || after.gaveBack) after.gaveBack = gaveBack;
     if (card === undefined) return;
 
-    const [lifted, placed] = [was.usedMinor > 0 ? before.locks : undefined, is.usedMinor > 0 ? after.locks : undefined];
+    const [lifted, placed] = [locksInForce(...from), locksInForce(...to)];
     if (lifted && !placed) liftLocks(this.openUsage(provider, card), id, lifted);
     const added = placed?.filter(([counter]) => !lifted?.some(([name]) => name === counter));
     if (added?.length) placeLocks(this.openUsage(provider, card), id, added);

@@ -1,7 +1,7 @@
 /** Gives an event its place in its transaction and its date in the books, by the rules in `engine/time.ts`. */
 import { InputError } from "../../formats/input-error.ts";
 import { formatInstant } from "../../formats/time.ts";
-import type { TransactionEvent } from "../model.ts";
+import { isApproval, type TransactionEvent } from "../model.ts";
 import type { Entry, ReportEntry, TransactionRecord } from "../state/records.ts";
 import { MAX_CLOCK_LEAD_MS } from "../time.ts";
 import type { Books } from "./books.ts";
@@ -23,8 +23,8 @@ export function dateEvent(
   const entries = known?.entries ?? [];
   const isTimed = timeMs !== undefined && timeMs <= books.context.nowMs + MAX_CLOCK_LEAD_MS;
   const givenMs = isTimed ? timeMs : Math.max(books.presentMs, latestMsOf(entries) + 1);
-  const openings = [known, ...earlier].flatMap((record) => openingOf(record) ?? []);
-  if (isTimed && openings.length === 0) assertNotForgotten(books, event, timeMs, entries[0]);
+  const openings = [known, ...earlier].flatMap(authorizationsOf);
+  if (isTimed) assertNotForgotten(books, event, timeMs, known);
 
   // Nothing follows a final clearing, so it comes after every raise that we have answered, whatever its time says.
   const at = type === "clearing" && event.final ? Math.max(givenMs, latestMsOf(entries.filter(isRaise))) : givenMs;
@@ -41,10 +41,11 @@ export function dateEvent(
 
 const isRaise = (entry: Entry): boolean => isAnswer(entry) && entry.raise === true;
 
-/** The authorization, if it was the first that we heard of the transaction. */
-function openingOf(record: TransactionRecord | undefined): Entry | undefined {
-  const first = record?.entries[0];
-  return first && (isAnswer(first) || (first.type === "advice" && !first.untimed)) ? first : undefined;
+/** Our answers, or else the provider's first word that it authorized the transaction. */
+function authorizationsOf(record: TransactionRecord | undefined): Entry[] {
+  const answers =
+    record?.entries.filter((entry) => isAnswer(entry) && (!entry.raise || isApproval(entry.outcome))) ?? [];
+  return answers.length > 0 ? answers : (record?.entries.filter(({ type }) => type === "advice").slice(0, 1) ?? []);
 }
 
 /** Where the time is in doubt, a debit is dated late and a credit early, so that no balance push makes money appear. */
@@ -53,13 +54,19 @@ function postingDateOf(books: Books, givenMs: number, isDebit: boolean, openings
   if (givenMs > presentMs && !isDebit) return presentMs;
   const later = openings.filter((opening) => postedMsOf(opening) > givenMs);
   if (isDebit && later.some(isAnswer)) return presentMs;
-  return Math.max(givenMs, ...later.map(postedMsOf));
+  return Math.max(givenMs, ...later.filter((opening) => !isRaise(opening)).map(postedMsOf));
 }
 
 /** A repeat is known by its transaction's record, which is kept only for `retention.transactions`. */
-function assertNotForgotten(books: Books, event: TransactionEvent, timeMs: number, first: Entry | undefined): void {
+function assertNotForgotten(
+  books: Books,
+  event: TransactionEvent,
+  timeMs: number,
+  known: TransactionRecord | undefined,
+): void {
   const { nowMs, settings } = books.context;
-  const rememberedFromMs = Math.min(first?.at ?? nowMs, nowMs) - settings.transactionRetentionMs;
+  const rememberedFromMs =
+    Math.min(known?.heardMs ?? known?.entries[0]?.at ?? nowMs, nowMs) - settings.transactionRetentionMs;
   const isAfterBalance = timeMs > (books.account.balance?.asOfMs ?? Number.POSITIVE_INFINITY);
   if (timeMs >= rememberedFromMs || !isAfterBalance || event.type === "decline" || event.type === "expiry") return;
   throw new InputError(

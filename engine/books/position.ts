@@ -108,3 +108,12 @@ function openMinorOf(entries: readonly Entry[], settled: readonly Posting[]): nu
   }
   return Math.max(0, authorizedMinor - clearedMinor);
 }
+
+/**
+ * What it comes to by our answers and the provider's reports alone. Our own expiry of a hold says only that no clearing
+ * has come yet, and not that there was no purchase.
+ */
+export function purchasedMinorOf(transaction: TransactionRecord, position: Position): number {
+  const entries = transaction.entries.filter(({ type }) => type !== "lapse");
+  return (entries.length === transaction.entries.length ? position : positionOf({ ...transaction, entries })).usedMinor;
+}

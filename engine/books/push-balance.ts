@@ -2,7 +2,7 @@
 import { InputError } from "../../formats/input-error.ts";
 import { formatInstant } from "../../formats/time.ts";
 import type { BalancePush, UpdateResult } from "../model.ts";
-import { partsOfMember, sortableTime } from "../state/keys.ts";
+import { partsOfMember, sortableTime, timeOfMember } from "../state/keys.ts";
 import { availableMinorOf, type Balance } from "../state/records.ts";
 import { CLOCK_SKEW_MS, MAX_CLOCK_LEAD_MS } from "../time.ts";
 import { type Books, POSTINGS_KEPT_MS } from "./books.ts";
@@ -21,7 +21,7 @@ export function pushBalance(books: Books, push: BalancePush, askedMs?: number): 
     throw new InputError(`as_of ${formatInstant(givenMs)} is in the future. Check the ledger's clock and time zone`);
   }
   const last = account.balance;
-  if (last && isStale(last, givenMs, askedMs, nowMs)) return "stale";
+  if (last ? isStale(last, push, askedMs, nowMs) : (givenMs ?? nowMs) < (account.forgottenAsOfMs ?? 0)) return "stale";
   if (last && last.currency !== currency && account.heldMinor?.[last.currency]) {
     throw new InputError(`the account is in ${last.currency} and has open holds, so it cannot change to ${currency}`);
   }
@@ -34,32 +34,48 @@ export function pushBalance(books: Books, push: BalancePush, askedMs?: number): 
     throw new InputError(`as_of ${formatInstant(asOfMs)} is too old to add the postings since. Push a newer balance`);
   }
   const pushedMinor = amountMinor + sumIn(currency, later);
-  // An undated balance that has fallen as far as ours shows the debits already. One that is higher may not.
-  const riseMinor = last?.currency === currency ? pushedMinor - last.postedMinor : Number.POSITIVE_INFINITY;
-  const isInDoubt = givenMs === undefined && riseMinor > 0;
-  const debits = isInDoubt ? unreportedDebits(books, asOfMs, askedMs !== undefined) : [];
-  const unreportedMinor = Math.min(Math.max(0, riseMinor), 0 - sumIn(currency, debits));
+  const riseMinor = last?.currency === currency ? pushedMinor - last.postedMinor : undefined;
+  const debits = givenMs === undefined ? unreportedDebits(books, asOfMs, askedMs !== undefined) : [];
+  const missing = missingFrom(debits, currency, riseMinor);
+  const unreportedMinor = 0 - sumIn(currency, missing);
   draft.trim(keys.postings, firstLater);
-  if (givenMs !== undefined) draft.trim(keys.unreported, firstLater);
+  if (missing.length < debits.length || givenMs !== undefined) draft.trim(keys.unreported, missing[0] ?? firstLater);
+  account.forgottenAsOfMs = undefined;
   account.balance = {
     postedMinor: pushedMinor - unreportedMinor,
     currency,
     asOfMs,
     refreshedMs: nowMs,
     claimedMs: givenMs !== undefined && givenMs > nowMs ? givenMs : undefined,
-    unreportedMinor: unreportedMinor || undefined,
+    unreported: missing[0] === undefined ? undefined : [timeOfMember(missing[0]), unreportedMinor],
   };
   noteLedgerHeard(books);
   return "applied";
 }
 
 /** A push with no time is never stale: such pushes take effect in the order they reach the store. */
-function isStale(last: Balance, givenMs: number | undefined, askedMs: number | undefined, nowMs: number): boolean {
-  if (givenMs === undefined) return askedMs !== undefined && askedMs < Math.min(last.asOfMs, last.refreshedMs);
-  const { claimedMs = 0 } = last;
-  // A ledger whose clock is ahead still puts its own pushes in order, and the same push again is not a newer one.
-  const isOvertaken = givenMs > nowMs && givenMs < claimedMs && claimedMs <= givenMs + CLOCK_SKEW_MS;
-  return isOvertaken || (claimedMs > 0 && givenMs === claimedMs) || givenMs < Math.min(last.asOfMs, last.refreshedMs);
+function isStale(last: Balance, push: BalancePush, askedMs: number | undefined, nowMs: number): boolean {
+  const { asOfMs: givenMs, amountMinor } = push;
+  if (givenMs === undefined) return askedMs !== undefined && askedMs < last.asOfMs;
+  const { claimedMs = -1 } = last;
+  if (givenMs > claimedMs) return givenMs < last.asOfMs;
+  // The last push was dated in the future. A ledger whose clock is ahead still puts its own pushes in order.
+  if (givenMs === claimedMs || givenMs > nowMs || givenMs < last.asOfMs) return true;
+  // If it was only a little ahead, this one may be older or newer. The lower balance then stands.
+  return claimedMs <= last.asOfMs + CLOCK_SKEW_MS && amountMinor > last.postedMinor;
+}
+
+/**
+ * The unreported debits that an undated balance is taken to lack. That is all of them, unless it is above our own by
+ * exactly the latest few, or by nothing, which shows that it has the earlier ones.
+ */
+function missingFrom(debits: readonly string[], currency: string, riseMinor: number | undefined): readonly string[] {
+  let lackingMinor = 0;
+  for (let from = debits.length; from > 0; from--) {
+    if (lackingMinor === riseMinor) return debits.slice(from);
+    lackingMinor -= sumIn(currency, debits.slice(from - 1, from));
+  }
+  return debits;
 }
 
 /**
@@ -98,6 +114,7 @@ export function noteLedgerHeard(books: Books): void {
 export function forgetBalance(books: Books, askedMs: number): void {
   const { account } = books;
   if (!account.balance || account.balance.refreshedMs > askedMs) return;
+  account.forgottenAsOfMs = account.balance.asOfMs;
   account.balance = undefined;
   books.saveAccount();
 }

@@ -16,7 +16,7 @@ export interface Comparison {
  * @param links the transaction and those that took over from it
  */
 export function compareWithStated(links: readonly TransactionRecord[]): Comparison | undefined {
-  const entries = links.flatMap((link) => link.entries).sort((a, b) => a.at - b.at);
+  const entries = links.flatMap((link) => link.entries).sort((a, b) => a.at - b.at || (a.id < b.id ? -1 : 1));
   const report = entries.findLast((entry): entry is ReportEntry => !isAnswer(entry) && entry.stated !== undefined);
   if (!report?.stated || links.some((link) => link.fundedBy !== undefined)) return undefined;
   if (entries.some((entry) => entry.at > report.at && (!isAnswer(entry) || entry.raise))) return undefined;

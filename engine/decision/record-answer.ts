@@ -38,8 +38,10 @@ export function recordAnswer(
     transaction.charges =
       isApproved && spend.earlier ? stacked(spend.earlier.charges, charges, spend.earlier.usedMinor) : charges;
     transaction.chargedBy = undefined;
-    transaction.locks ??= locks;
-    transaction.purchase ??= predecessor?.record?.purchase ?? purchase;
+    // A raise goes on with the purchase that it raises. One that follows a decline or a zero amount is the purchase.
+    const begun = spend.earlier && (entry.raise ? transaction : predecessor?.record);
+    transaction.locks = begun?.locks ?? locks;
+    transaction.purchase = begun?.purchase ?? purchase;
     if (!isApproved) return;
 
     transaction.mcc = request.facts.mcc ?? transaction.mcc;

@@ -4,6 +4,7 @@ import { formatInstant } from "../../formats/time.ts";
 import { hash32 } from "../../rules/facts/fingerprint.ts";
 import type { Books } from "../books/books.ts";
 import { isAnswer } from "../books/entries.ts";
+import { positionOf } from "../books/position.ts";
 import { type Decision, type DecisionRequest, isApproval } from "../model.ts";
 import { logKey } from "../state/keys.ts";
 import { decisionOfLine, rangeOfLine } from "../state/log-line.ts";
@@ -54,12 +55,8 @@ function hasMovedOn(
   { transaction, entry }: Answered,
   isLast: boolean,
 ): boolean {
-  const entries = books
-    .chain(provider, transaction)
-    .flatMap((link) => books.transaction(provider, link)?.entries ?? []);
-  const isLowered = ({ type, amount }: (typeof entries)[number]): boolean =>
-    type === "advice" ? amount !== entry.amount : type === "reversal" || type === "expiry" || type === "lapse";
-  return !isLast || entries.some(isLowered);
+  const links = books.chain(provider, transaction).flatMap((link) => books.transaction(provider, link) ?? []);
+  return !isLast || links.reduce((sum, link) => sum + positionOf(link).usedMinor, 0) < entry.amount;
 }
 
 function isSameRequest(request: DecisionRequest, record: TransactionRecord, entry: AnswerEntry): boolean {

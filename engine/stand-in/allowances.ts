@@ -12,6 +12,8 @@ interface Allowance {
   unbooked: number;
   /** The latest was given because the store was down. */
   isOutage: boolean;
+  /** The funds or a limit had no room for one of its approvals. */
+  isOverspent?: boolean;
   lastMs: number;
 }
 
@@ -19,7 +21,8 @@ interface Allowance {
  * How much of `card_total` each card has used on this instance. The count lasts until the cause of the fallback has
  * ended. An outage has ended once the store has taken the card's approvals. That proves nothing after a slow store, an
  * overload or an error, since those can spare a replay and still fail every request. They have ended for a card when it
- * next gets a real approval.
+ * next gets a real approval. A card that has overspent waits for that too, or a store that comes and goes would let it
+ * overspend again each time.
  */
 export class Allowances {
   readonly #byCard = new Map<string, Allowance>();
@@ -35,13 +38,29 @@ export class Allowances {
   charge(card: string, amountMinor: number, isOutage: boolean, nowMs: number): void {
     const known = this.#byCard.get(card);
     if (amountMinor === 0 || (!known && this.#byCard.size >= MAX_ALLOWANCES)) return;
-    const { usedMinor = 0, unbooked = 0 } = known ?? {};
-    this.#byCard.set(card, { usedMinor: usedMinor + amountMinor, unbooked: unbooked + 1, isOutage, lastMs: nowMs });
+    const { usedMinor = 0, unbooked = 0, isOverspent } = known ?? {};
+    this.#byCard.set(card, {
+      usedMinor: usedMinor + amountMinor,
+      unbooked: unbooked + 1,
+      isOutage,
+      isOverspent,
+      lastMs: nowMs,
+    });
   }
 
-  noteBooked(card: string): void {
+  /** Takes back a charge whose approval was not given after all. */
+  refund(card: string, amountMinor: number): void {
     const allowance = this.#byCard.get(card);
-    if (allowance) allowance.unbooked--;
+    if (!allowance || amountMinor === 0) return;
+    allowance.usedMinor -= amountMinor;
+    allowance.unbooked--;
+  }
+
+  noteBooked(card: string, wasCovered: boolean): void {
+    const allowance = this.#byCard.get(card);
+    if (!allowance) return;
+    allowance.unbooked--;
+    allowance.isOverspent ||= !wasCovered;
   }
 
   noteRealApproval(card: string): void {
@@ -52,7 +71,7 @@ export class Allowances {
   renew(isAllBooked: boolean, nowMs: number): void {
     for (const [card, allowance] of this.#byCard) {
       if (isAllBooked) allowance.unbooked = 0;
-      const hasEnded = allowance.isOutage || nowMs - allowance.lastMs > ALLOWANCE_LIFE_MS;
+      const hasEnded = (allowance.isOutage && !allowance.isOverspent) || nowMs - allowance.lastMs > ALLOWANCE_LIFE_MS;
       if (hasEnded && allowance.unbooked <= 0) this.#byCard.delete(card);
     }
   }

@@ -5,8 +5,9 @@ export function newFileName(): string {
   return `${sortableTime(Date.now())}-${uniqueToken()}.jsonl`;
 }
 
+/** A name from the future counts as that old: the clock has been set back, and nobody is writing that file now. */
 export function ageMsOf(name: string): number {
-  return Date.now() - timeOfMember(name);
+  return Math.abs(Date.now() - timeOfMember(name));
 }
 
 /** The oldest first. */

@@ -105,6 +105,15 @@ export class Journal<Entry> {
     return this.#failedAtMs === undefined ? this.flush() : Promise.resolve();
   }
 
+  /** Takes an entry out again if the disk has refused it, and says whether it did. */
+  withdrawIfFailed(entry: Entry): boolean {
+    if (this.#failedAtMs === undefined) return false;
+    const text = `${encode(entry)}\n`;
+    const line = [...this.#unwritten].findLast((waiting) => waiting.text === text);
+    if (line) this.#drop(line);
+    return line !== undefined;
+  }
+
   flush(): Promise<void> {
     return this.#write().then(this.#sync);
   }

@@ -9,16 +9,18 @@ import { firstAnswer, markRepeated } from "../decision/redelivery.ts";
 import { type Decision, type DecisionRequest, isApproval } from "../model.ts";
 import { logKey } from "../state/keys.ts";
 import { rangeOfLine } from "../state/log-line.ts";
+import { availableMinorOf } from "../state/records.ts";
 
 /**
  * Makes the books say what a stand-in told the provider. The store may hold nothing for the request, or the write
  * that the stand-in gave up waiting for, or the answer that another delivery got.
+ * @returns whether the funds and limits had room for it
  */
-export function reconcile(books: Books, request: DecisionRequest, card: Card | undefined, told: Decision): void {
+export function reconcile(books: Books, request: DecisionRequest, card: Card | undefined, told: Decision): boolean {
   // The stand-in cannot know if a request contradicts its transaction. What it approved must still be held, so
   // it becomes a transaction of its own, named by the decision.
   const apart = { ...request, id: told.id, transaction: told.id, replaces: undefined, alias: undefined };
-  bookAnswer(books, fitsItsTransaction(books, request, card, told) ? request : apart, card, told);
+  return bookAnswer(books, fitsItsTransaction(books, request, card, told) ? request : apart, card, told);
 }
 
 function fitsItsTransaction(books: Books, request: DecisionRequest, card: Card | undefined, told: Decision): boolean {
@@ -31,10 +33,10 @@ function fitsItsTransaction(books: Books, request: DecisionRequest, card: Card |
   }
 }
 
-function bookAnswer(books: Books, request: DecisionRequest, card: Card | undefined, told: Decision): void {
+function bookAnswer(books: Books, request: DecisionRequest, card: Card | undefined, told: Decision): boolean {
   const first = firstAnswer(books, request);
   const decision = { ...told, account: books.keys.account };
-  if (first?.entry.decision === told.id && first.entry.fallback && !first.entry.ledgerDown) return;
+  if (first?.entry.decision === told.id && first.entry.fallback && !first.entry.ledgerDown) return !isOverdrawn(books);
 
   if (first) {
     // If two deliveries got different answers, we cannot know which the provider acted on. The larger approval
@@ -43,7 +45,7 @@ function bookAnswer(books: Books, request: DecisionRequest, card: Card | undefin
     if (!isUntold && first.entry.amount >= told.approved_minor) {
       if (isApproval(told.outcome)) markRepeated(books, request, first);
       if (first.entry.decision !== told.id) relog(books, decision);
-      return;
+      return !isOverdrawn(books);
     }
     books.amend(request.provider, first.transaction, (transaction) => {
       transaction.entries = transaction.entries.filter((entry) => entry !== first.entry);
@@ -58,6 +60,11 @@ function bookAnswer(books: Books, request: DecisionRequest, card: Card | undefin
   if (gathered.entry.raise && !gathered.entry.single) backdate(books, request, gathered.spend.transaction, told.id);
   if (first) relog(books, decision);
   else books.draft.log(logKey(books.keys.tag), decision);
+  return judgement.verdict.approvedMinor >= told.approved_minor;
+}
+
+function isOverdrawn({ account }: Books): boolean {
+  return (availableMinorOf(account) ?? 0) < 0;
 }
 
 /** The log may already have a line under this id: the late write's, which the provider was never told. */

@@ -3,6 +3,7 @@
  * approves, `journal.ts` keeps it on disk, and `reconcile.ts` puts it in the books once the store is back.
  */
 import { setImmediate as nextTurn } from "node:timers/promises";
+import QuickLRU from "quick-lru";
 import { InputError } from "../../formats/input-error.ts";
 import { MINUTE_MS } from "../../formats/time.ts";
 import type { BooksLoader } from "../accounts/books-loader.ts";
@@ -24,14 +25,15 @@ import { Journal } from "./journal.ts";
 export const JOURNAL_WAIT_MS = 50;
 
 const REPLAYED_AT_ONCE = 64;
+const MAX_FAILING_ENTRIES = 10_000;
 
-export type JournalEntry = { request: DecisionRequest; decision: Decision } | { update: Update };
+export type JournalEntry = { request: DecisionRequest; decision: Decision; byOwnClock?: true } | { update: Update };
 
 export interface StandInOptions {
   folder?: string;
   maxBytes?: number;
-  /** Books one entry. It must do no harm when repeated. */
-  replay(entry: JournalEntry): Promise<unknown>;
+  /** Books one entry. It must do no harm when repeated. Resolves to whether the funds and limits had room for it. */
+  replay(entry: JournalEntry): Promise<boolean>;
   /** True while live requests need the store more than the backlog does. */
   isBusy(): boolean;
 }
@@ -40,6 +42,8 @@ export interface StandInOptions {
 export class StandIn {
   readonly #journal: Journal<JournalEntry>;
   readonly #allowances = new Allowances();
+  /** Entries that failed for a reason of their own, such as a damaged account. They are tried once a minute. */
+  readonly #failing = new QuickLRU<string, true>({ maxSize: MAX_FAILING_ENTRIES, maxAge: MINUTE_MS });
   /** When the allowances are next looked over, unless the journal changes first. */
   #renewAtMs = 0;
 
@@ -100,7 +104,15 @@ export class StandIn {
     const isOutage = !queues.store.isAvailable(key) || !queues.store.isAvailable(head);
     this.#allowances.charge(key, chargedMinor, isOutage, context.nowMs);
     this.#freezeIfRuled(key, answer.decision);
-    await this.keep({ request, decision: answer.decision }, isApproval(answer.decision.outcome) ? leftMs : 0);
+    const isClockKnown = !queues.store.clockMs || queues.store.clockMs() !== undefined;
+    const entry = { request, decision: answer.decision, byOwnClock: isClockKnown ? undefined : true } as const;
+    const isApproved = isApproval(answer.decision.outcome);
+    await this.keep(entry, isApproved ? leftMs : 0);
+    // This very write may be the one that finds the disk broken. The approval has not left yet, so it is taken back.
+    if (isApproved && fallback !== "decline" && this.#journal.withdrawIfFailed(entry)) {
+      this.#allowances.refund(key, chargedMinor);
+      return this.answer({ ...asked, fallback: "decline" });
+    }
     return answer;
   }
 
@@ -148,15 +160,19 @@ export class StandIn {
 
   /** False if it should be tried again later. */
   async #replayOne(entry: JournalEntry): Promise<boolean> {
+    const name = "decision" in entry ? entry.decision.id : JSON.stringify(entry.update);
+    if (this.#failing.has(name)) return false;
     try {
-      await this.options.replay(entry);
+      const wasCovered = await this.options.replay(entry);
       this.#renewAtMs = 0;
       if ("decision" in entry && allowanceMinorOf(entry.decision) > 0) {
-        this.#allowances.noteBooked(cardKey(entry.request.provider, entry.request.card));
+        this.#allowances.noteBooked(cardKey(entry.request.provider, entry.request.card), wasCovered);
       }
       return true;
     } catch (error) {
-      if (!(error instanceof StoreError)) this.observer.noticed({ type: "failed", task: "replay", error });
+      if (error instanceof StoreError) return false;
+      this.observer.noticed({ type: "failed", task: "replay", error });
+      this.#failing.set(name, true);
       return error instanceof InputError;
     }
   }

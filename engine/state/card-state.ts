@@ -1,6 +1,6 @@
 /** Whether a card or an account is active, frozen or closed, and how the program and the provider change that. */
 import type { State } from "../model.ts";
-import { CLOCK_SKEW_MS } from "../time.ts";
+import { CLOCK_SKEW_MS, MAX_CLOCK_LEAD_MS } from "../time.ts";
 import type { BlockState, CardRecord, CardUsage } from "./records.ts";
 
 export function stricterState(a: State, b: State): State {
@@ -42,10 +42,13 @@ export interface StateReport {
 export function setProviderState(record: BlockState, { state, timeMs, final }: StateReport, nowMs: number): boolean {
   if (record.providerFinal) return false;
   const { providerState = "active", providerStateMs = -1 } = record;
-  const lastMs = providerStateMs > nowMs + CLOCK_SKEW_MS ? nowMs : providerStateMs;
+  const lastMs =
+    providerStateMs > nowMs + (providerState === "active" ? CLOCK_SKEW_MS : MAX_CLOCK_LEAD_MS)
+      ? nowMs
+      : providerStateMs;
   const isStricter = stricterState(providerState, state) !== providerState;
   const isFinal = final === true && state === "closed";
-  const isTimed = timeMs !== undefined && timeMs <= nowMs + CLOCK_SKEW_MS;
+  const isTimed = timeMs !== undefined && timeMs <= nowMs + MAX_CLOCK_LEAD_MS;
   if (isTimed && !isFinal && (timeMs < lastMs || (timeMs === lastMs && !isStricter))) return false;
 
   // A block is dated as late as it can be and an unblock as early, so that a clock's error never shuts out a block.

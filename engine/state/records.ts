@@ -20,6 +20,8 @@ export interface BlockState {
   providerStateMs?: number;
   /** The provider's closure can never be lifted by a later report. */
   providerFinal?: true;
+  /** The provider's report was taken without the store, so it may only add to what the store has. */
+  providerTentative?: true;
   /** Each rises with every change from its source, which tells a record that went back in time from a newer copy. */
   versions?: Partial<Record<BlockSource, number>>;
 }
@@ -31,13 +33,15 @@ export interface Balance {
   refreshedMs: number;
   /** The `as_of` that came with it, if that was in the future. */
   claimedMs?: number;
-  /** How much was taken off an undated balance for debits that their provider had not yet reported. */
-  unreportedMinor?: number;
+  /** What was taken off an undated balance for debits that their provider had not reported, and the first one's time. */
+  unreported?: [fromMs: number, amountMinor: number];
 }
 
 export interface AccountRecord extends BlockState {
   /** Absent until the ledger has told us. An unknown balance is not a zero balance. */
   balance?: Balance;
+  /** The date of a balance that the ledger has since disowned. An older one is still stale. */
+  forgottenAsOfMs?: number;
   creditLimitMinor?: number;
   /** The sum of open holds, by currency. */
   heldMinor?: Record<string, number>;
@@ -169,6 +173,8 @@ export const MAX_MERCHANT_LENGTH = 40;
 /** All that was said about one transaction. What it holds, posts and counts is worked out from this: see `position.ts`. */
 export interface TransactionRecord {
   entries: Entry[];
+  /** When the record was made, if its first event was much older than that. */
+  heardMs?: number;
   card?: string;
   currency?: string;
   /** Absent for an authorization. */

@@ -39,15 +39,19 @@ export function addToTally(
   const next: Tally = [];
   let bucketMinor = amountMinor;
   let bucketCount = count;
+  let floorMinor = 0;
   for (let at = 0; tally !== undefined && at < tally.length; at += 3) {
     const endMs = tally[at] as number;
     if (endMs === bucketEndMs) {
-      bucketMinor += Math.max(0, tally[at + 1] as number);
+      bucketMinor += tally[at + 1] as number;
+      // An earlier release stored a refund as a negative bucket. It stays until it is over, but goes no lower.
+      floorMinor = Math.min(0, tally[at + 1] as number);
       bucketCount += tally[at + 2] as number;
     } else if (endMs > nowMs) next.push(endMs, tally[at + 1] as number, tally[at + 2] as number);
   }
-  if (bucketEndMs > nowMs && (bucketMinor > 0 || bucketCount > 0)) {
-    next.push(bucketEndMs, Math.max(0, bucketMinor), Math.max(0, bucketCount));
+  bucketMinor = Math.max(floorMinor, bucketMinor);
+  if (bucketEndMs > nowMs && (bucketMinor !== 0 || bucketCount > 0)) {
+    next.push(bucketEndMs, bucketMinor, Math.max(0, bucketCount));
   }
   return next;
 }

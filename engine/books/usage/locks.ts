@@ -1,7 +1,8 @@
 /** A merchant lock or a single use follows the money: it holds for as long as a purchase stands behind it. */
 import type { Subject } from "../../../rules/facts/subject.ts";
 import { merchantOf } from "../../../rules/facts/trackers.ts";
-import type { CardUsage, Lock, LockClaim } from "../../state/records.ts";
+import type { CardUsage, Lock, LockClaim, TransactionRecord } from "../../state/records.ts";
+import { type Position, purchasedMinorOf } from "../position.ts";
 import type { Finding } from "./charges.ts";
 
 const MAX_LATER_PURCHASES = 8;
@@ -21,6 +22,10 @@ export function lockClaimsFor(
     else if (then.lock === "use") claims = [...(claims ?? []), [counter, unlocks]];
   }
   return claims;
+}
+
+export function locksInForce(transaction: TransactionRecord, position: Position): LockClaim[] | undefined {
+  return transaction.locks && purchasedMinorOf(transaction, position) > 0 ? transaction.locks : undefined;
 }
 
 export function placeLocks(usage: CardUsage, transaction: string, claims: readonly LockClaim[]): void {

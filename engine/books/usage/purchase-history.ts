@@ -2,7 +2,7 @@
 import type { RuleSet } from "../../../rules/compile/rule-set.ts";
 import type { CardUsage, TransactionRecord } from "../../state/records.ts";
 import { standingEntries } from "../entries.ts";
-import { type Position, positionOf } from "../position.ts";
+import { type Position, purchasedMinorOf } from "../position.ts";
 
 /** How far a transaction counts as a purchase. */
 interface Progress {
@@ -14,10 +14,7 @@ interface Progress {
 function progressOf(transaction: TransactionRecord, position: Position): Progress {
   const { purchase, entries, replacedBy } = transaction;
   if (!purchase) return { happened: false, spentMinor: 0 };
-  // Our own expiry of a hold says only that no clearing has come, and not that there was no purchase.
-  const reported = entries.filter(({ type }) => type !== "lapse");
-  const { usedMinor } =
-    reported.length === entries.length ? position : positionOf({ ...transaction, entries: reported });
+  const usedMinor = purchasedMinorOf(transaction, position);
   const isAuthorized = (): boolean =>
     standingEntries(entries).some(({ type }) => type === "answer" || type === "advice");
   return { happened: usedMinor > 0 || (replacedBy === undefined && isAuthorized()), spentMinor: usedMinor };

@@ -27,7 +27,7 @@ type Lifecycle = typeof lifecycle extends fc.Arbitrary<infer T> ? T : never;
 
 /** The books as a clerk would keep them who saw everything once and in its true order. */
 function model(lifecycles: Lifecycle[]) {
-  const total = { held: 0, balance: OPENING, spent: 0, refunded: 0, spentLessOwnRefunds: 0 };
+  const total = { held: 0, balance: OPENING, spent: 0, refunded: 0, everRefunded: 0 };
   for (const { opening, amount, later } of lifecycles) {
     let authorized = opening === "approved" || opening === "stand-in" ? amount : 0;
     let [cleared, refunded] = [0, 0];
@@ -37,6 +37,7 @@ function model(lifecycles: Lifecycle[]) {
       if (type === "clearing") cleared += amount ?? 0;
       if (type === "expiry" || final) authorized = 0;
       if (type === "refund") refunded += amount ?? 0;
+      if (type === "refund") total.everRefunded += amount ?? 0;
       if (type === "refund_reversal") refunded -= amount ?? 0;
     }
     const held = Math.max(0, authorized - cleared);
@@ -44,7 +45,6 @@ function model(lifecycles: Lifecycle[]) {
     total.balance += refunded - cleared;
     total.spent += held + cleared;
     total.refunded += Math.max(0, refunded);
-    total.spentLessOwnRefunds += Math.max(0, held + cleared - Math.max(0, refunded));
   }
   return total;
 }
@@ -95,9 +95,10 @@ async function check(numRuns: number, store?: Store) {
       balance_minor: expected.balance,
       card: expected.spent,
     });
-    // A refund beyond its own purchase gives back only what the limit had counted when it came, so order matters there.
+    // A refund gives back only what the limit had counted when it came, so order matters. It can only make the limit
+    // tighter, and without refunds these two bounds are equal.
     expect(usedBy("account")).toBeGreaterThanOrEqual(Math.max(0, expected.spent - expected.refunded));
-    expect(usedBy("account")).toBeLessThanOrEqual(expected.spentLessOwnRefunds);
+    expect(usedBy("account")).toBeLessThanOrEqual(expected.spent + expected.everRefunded);
     expect(holds.reduce((sum, hold) => sum + hold.amount_minor, 0)).toBe(expected.held);
   });
   await fc.assert(property, { seed: 20300306, numRuns });

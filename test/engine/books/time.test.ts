@@ -27,7 +27,7 @@ describe("a balance dated in the future", () => {
       expect((await ask(100_00)).reason).toBe("insufficient_funds");
       tick();
       expect([await push(100_00, NOON + ms), await books()]).toEqual(["stale", [0, 0]]);
-      expect([await push(7_00, tick()), await books()]).toEqual(["applied", [7_00, 0]]);
+      expect([await push(7_00, tick(20_000)), await books()]).toEqual(["applied", [7_00, 0]]);
     },
   );
 
