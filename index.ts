@@ -2,6 +2,9 @@
 
 export type { Ledger } from "./engine/accounts/read-through.ts";
 export type { AccountView, HoldView, LimitView, TransactionView } from "./engine/accounts/views.ts";
+export type { BudgetsView, GroupView } from "./engine/controls/budgets.ts";
+export type { CeilingChange, CeilingOwner } from "./engine/controls/ceilings.ts";
+export type { ConfirmationView } from "./engine/controls/confirmations.ts";
 export { Engine, type EngineOptions, type Terms } from "./engine/engine.ts";
 export type {
   AccountEvent,
@@ -20,6 +23,7 @@ export type {
   Update,
   UpdateResult,
 } from "./engine/model.ts";
+export { Conflict } from "./engine/model.ts";
 export type { Notice, Observer } from "./engine/observer.ts";
 export type { Settings } from "./engine/settings.ts";
 export { EmbeddedStore } from "./engine/store/embedded.ts";

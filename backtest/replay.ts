@@ -4,7 +4,7 @@ import { ownAccountOf } from "../engine/accounts/directory.ts";
 import { Books } from "../engine/books/books.ts";
 import { decide } from "../engine/decision/decide.ts";
 import type { Judgement } from "../engine/decision/judge.ts";
-import type { Decision, DecisionRequest } from "../engine/model.ts";
+import type { Answer, Decision, DecisionRequest } from "../engine/model.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../engine/settings.ts";
 import type { Draft } from "../engine/state/draft.ts";
 import { AccountKeys } from "../engine/state/keys.ts";
@@ -113,7 +113,7 @@ export class Replay {
       onJudged(judged) {
         judgement = judged;
       },
-    });
+    }) as Answer;
     return { decision, judgement: judgement as Judgement };
   }
 

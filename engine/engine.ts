@@ -16,6 +16,9 @@ import { followAnnouncements, listEarlierBlocks } from "./blocks/list-earlier-bl
 import { applyEvent } from "./books/apply-event.ts";
 import type { Books } from "./books/books.ts";
 import { compareWithStated } from "./books/stated-totals.ts";
+import { Budgets } from "./controls/budgets.ts";
+import { Ceilings } from "./controls/ceilings.ts";
+import { type ConfirmationView, storeConfirmation } from "./controls/confirmations.ts";
 import type {
   Answer,
   Decision,
@@ -88,6 +91,8 @@ export const DEFAULT_TERMS: Terms = { budgetMs: 1600, fallback: "decline" };
 export class Engine {
   readonly accounts: Accounts;
   readonly cards: Cards;
+  readonly ceilings: Ceilings;
+  readonly budgets: Budgets;
   readonly decisions: DecisionLog;
   readonly parked: ParkedEvents;
   /** Atomic access to the store, for records of other kinds. */
@@ -122,12 +127,15 @@ export class Engine {
     this.#directory = new Directory(this.loader);
     this.#blocks = new Blocks(this.queues, clocks.nowMs, observer, options.blocksFile);
     this.upkeep = new Upkeep(this.loader, this.#blocks, observer);
-    this.accounts = new Accounts(this.loader, this.#blocks, (counter) => this.upkeep.countingSinceMs(counter));
+    const countingSince = (counter: string): number | undefined => this.upkeep.countingSinceMs(counter);
+    this.accounts = new Accounts(this.loader, this.#blocks, countingSince);
+    this.ceilings = new Ceilings(this.loader, recent);
+    this.budgets = new Budgets(this.loader, observer, countingSince);
     this.cards = new Cards(this.loader, this.#blocks, recent);
     this.decisions = new DecisionLog(this.queues);
     this.parked = new ParkedEvents(this.queues, clock);
     const readThrough = ledger && new ReadThrough(ledger, this.loader, observer);
-    this.#runner = new RequestRunner(this.loader, this.#directory, this.#blocks, recent, readThrough);
+    this.#runner = new RequestRunner(this.loader, this.#directory, this.#blocks, recent, this.budgets, readThrough);
     this.standIn = new StandIn(this.loader, this.#blocks, recent, observer, {
       ...journal,
       replay: (entry) => this.#replay(entry),
@@ -150,6 +158,7 @@ export class Engine {
     const checkedIn = upkeep.checkIn().catch(() => {});
     upkeep.repeat("check-in", 500, () => checkedIn.then(() => upkeep.checkIn()));
     upkeep.repeat("blocks", 250, async () => (await this.#blocks.catchUp()) && upkeep.noteLoss());
+    upkeep.repeat("budgets", 2000, () => this.budgets.sweep());
     upkeep.repeat("blocks-repair", 250, () => this.#blocks.repair(isStopped));
     upkeep.repeat("blocks-announced", 500, followAnnouncements(queues, this.#blocks, passedMs));
     upkeep.repeat("blocks-listing", 30_000, () =>
@@ -205,7 +214,7 @@ export class Engine {
    * @throws InputError, and nothing else, when the request is not valid
    */
   async decide(given: DecisionRequest, terms: Terms = DEFAULT_TERMS): Promise<Answer> {
-    const request = checkedRequest(given);
+    const request = checkedRequest(given, this.rules);
     const answer = await this.#recentAnswers.answerOnce(request, () => this.#decideOrStandIn(request, terms));
     if (!answer.redelivered) this.#observer.decided(answer.decision);
     return answer;
@@ -213,7 +222,18 @@ export class Engine {
 
   /** What {@link Engine.decide} would answer, with nothing changed. It throws a `StoreError` rather than fall back. */
   async rehearse(request: DecisionRequest): Promise<Decision> {
-    return (await this.#runner.dryRun(checkedRequest(request), newDecisionId(this.loader.clocks.nowMs()))).decision;
+    return (await this.#runner.dryRun(checkedRequest(request, this.rules), newDecisionId(this.loader.clocks.nowMs())))
+      .decision;
+  }
+
+  /**
+   * The cardholder has confirmed a declined or challenged decision, so one retry may pass the rules that stopped it.
+   * Undefined if the log has no such decision.
+   * @throws Conflict if no retry could pass
+   */
+  async allow(decisionId: string, { forMs }: { forMs?: number } = {}): Promise<ConfirmationView | undefined> {
+    const decision = await this.decisions.get(decisionId);
+    return decision && storeConfirmation(this.loader, decision, forMs);
   }
 
   /**

@@ -1,7 +1,8 @@
 /** What goes into the engine and what comes out, the same for every provider. */
+import { InputError } from "../formats/input-error.ts";
 import type { Values } from "../rules/compile/compile-rule.ts";
 import type { Facts } from "../rules/facts/request-facts.ts";
-import type { CustomFacts } from "../rules/facts/subject.ts";
+import type { CustomFacts, Groups } from "../rules/facts/subject.ts";
 import { type Direction, type Kind, RULE_REASONS } from "../rules/vocabulary.ts";
 
 export const OUTCOMES = ["approve", "partial", "decline", "challenge", "abstain"] as const;
@@ -94,6 +95,12 @@ export interface RuleMatch {
   score?: number;
   limit?: {
     per: string;
+    /** For a limit per group: which one. */
+    group?: string;
+    /** The part of the amount that it counts. */
+    of?: string;
+    /** The amount and count are the owner's own ceiling, and not the rule's. */
+    own_ceiling?: true;
     window: string;
     currency: string;
     amount_minor?: number;
@@ -114,6 +121,12 @@ export interface Decision {
   /** Null for an approval in full. */
   reason: Reason | null;
   approved_minor: number;
+  /** Plain words that an app can show. Absent for an approval in full. */
+  cardholder_message?: string;
+  /** When the limit that stopped it will have room for it. */
+  frees_at?: string;
+  /** The cardholder confirmed that earlier decision, so this one passed these rules. */
+  allowed_by?: { decision: string; rules: string[] };
   rules: RuleMatch[];
   fallback: boolean;
   fallback_cause?: FallbackCause;
@@ -144,6 +157,10 @@ export interface Decision {
   shadow?: { outcome: Outcome; approved_minor: number; changed_by: string[] };
   rules_version: string;
   facts: Facts;
+  /** The request's own. */
+  custom?: CustomFacts;
+  groups?: Groups;
+  last_four?: string;
 }
 
 /** A decision, with what an adapter needs and the log must not keep. */
@@ -289,6 +306,11 @@ export type Update = TransactionEvent | CardEvent | AccountEvent | BalancePush;
 /** `stale` is an update older than what is already known. */
 export const UPDATE_RESULTS = ["applied", "duplicate", "stale"] as const;
 export type UpdateResult = (typeof UPDATE_RESULTS)[number];
+
+/** The change is well formed, but cannot be made to things as they stand. */
+export class Conflict extends InputError {
+  override readonly name: string = "Conflict";
+}
 
 /** Sizes are bounded by the store's key length and by what a provider really sends. */
 export const MAX_ID_BYTES = 200;

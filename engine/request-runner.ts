@@ -1,10 +1,12 @@
-import type { BooksLoader, OpenOptions } from "./accounts/books-loader.ts";
+import { type BooksLoader, type OpenOptions, type ShareReport, shareOf } from "./accounts/books-loader.ts";
 import { type Directory, hasOtherAccounts, ownAccountOf, usageElsewhere } from "./accounts/directory.ts";
 import type { ReadThrough } from "./accounts/read-through.ts";
 import type { RecentCards } from "./accounts/recent-cards.ts";
 import type { Blocks } from "./blocks/blocks.ts";
 import type { Books } from "./books/books.ts";
+import type { BudgetNeed, BudgetReading } from "./books/usage/budget.ts";
 import type { Card } from "./books/usage/card-usage.ts";
+import type { Budgets } from "./controls/budgets.ts";
 import { decide } from "./decision/decide.ts";
 import { firstAnswer } from "./decision/redelivery.ts";
 import type { Answer, Decision, DecisionRequest, Fallback } from "./model.ts";
@@ -19,6 +21,9 @@ import { StoreError } from "./store/store.ts";
 /** The ledger is waited for until this share of the time is left, so that its fallback can still be booked. */
 const BOOKING_SHARE = 0.25;
 
+/** A budget is asked again if the answer needs more than it reserved, as when funds arrive meanwhile. */
+const MAX_BUDGET_ROUNDS = 4;
+
 /** One request on its way through. A dry run has no deadline and no fallback. */
 interface Run {
   request: DecisionRequest;
@@ -27,6 +32,14 @@ interface Run {
   fallback?: Fallback;
   /** A rule's freeze that the card's usage has and its record does not. */
   frozen?: CardUsage["frozen"];
+  /** The shared budgets that have been read for it, and what its last attempt still needed of them. */
+  budgets?: Map<string, BudgetReading>;
+  needs?: BudgetNeed[];
+  account?: string;
+  /** Its account's shares of the budgets in which it has a reservation, as its decision left them. */
+  shares?: ShareReport[];
+  /** Set once the ledger has been asked, with the fallback if it failed. */
+  ledger?: { fallback?: Fallback };
 }
 
 interface Located {
@@ -41,13 +54,25 @@ export class RequestRunner {
     private readonly directory: Directory,
     private readonly blocks: Blocks,
     private readonly recent: RecentCards,
+    private readonly budgets: Budgets,
     private readonly readThrough: ReadThrough | undefined,
   ) {}
 
   /** @param fallback for when the ledger fails. Everything but the funds is then checked, and held, as usual. */
   async decide(request: DecisionRequest, id: string, deadline: Deadline, fallback: Fallback): Promise<Answer> {
-    const run: Run = { request, id, deadline, fallback, frozen: undefined };
+    const run: Run = {
+      request,
+      id,
+      deadline,
+      fallback,
+      frozen: undefined,
+      account: undefined,
+      budgets: undefined,
+      needs: undefined,
+      shares: undefined,
+    };
     const answer = (await this.#decideOnGuess(run)) ?? (await this.#decideInFull(run));
+    for (const share of run.shares ?? []) void this.budgets.report(share, id);
     // The freeze is in force already, so the answer does not wait. If this fails, it is tried again by itself.
     if (run.frozen)
       this.blocks
@@ -80,15 +105,17 @@ export class RequestRunner {
     const { store } = this.loader.queues;
     if (request.locatable || !store.isAvailable(keys.head) || !store.isAvailable(key)) return undefined;
 
+    const options = { keys: [...keysFor(request, keys), key], deadline };
     const decideIfRight = (books: Books): Answer | undefined => {
       const card = this.blocks.current(key, books.draft.get<CardRecord>(key));
       const isRight =
         (card?.account ?? unlinked) === keys.account && !card?.formerly && !this.directory.hasNews(request, card);
-      if (!isRight || this.#isBalanceDue(books, request)) return undefined;
+      run.needs = undefined;
+      if (!isRight) return undefined;
       this.recent.set(key, card);
       return this.#decideIn(books, run, card);
     };
-    return this.loader.open(keys, decideIfRight, { keys: [...keysFor(request, keys), key], deadline });
+    return this.#decideWithBudgets(run, keys, decideIfRight, options);
   }
 
   async #decideInFull(run: Run): Promise<Answer> {
@@ -117,9 +144,8 @@ export class RequestRunner {
   }
 
   async #decideWithLedger(run: Run, { card, keys }: Located, options: OpenOptions): Promise<Answer> {
-    const decideIfFresh = (books: Books): Answer | undefined =>
-      this.#isBalanceDue(books, run.request) ? undefined : this.#decideIn(books, run, card);
-    const answer = await this.loader.open(keys, decideIfFresh, options);
+    const work = (books: Books): Answer | undefined => this.#decideIn(books, run, card);
+    const answer = await this.#decideWithBudgets(run, keys, work, options);
     if (answer) return answer;
 
     const readThrough = this.readThrough as ReadThrough;
@@ -129,19 +155,50 @@ export class RequestRunner {
     const { onFailure } = readThrough.ledger;
     const isDown = refresh === "failed" && onFailure !== "use_cached";
     if (isDown && !run.fallback) throw new StoreError("the ledger failed");
-    const fallback = isDown ? (onFailure === "decline" ? "decline" : run.fallback) : undefined;
-    // A balance may have been pushed while we waited, and then no fallback is needed.
-    const decideNow = (books: Books): Answer => decideIfFresh(books) ?? this.#decideIn(books, run, card, fallback);
-    return this.loader.open(keys, decideNow, options);
+    run.ledger = { fallback: isDown ? (onFailure === "decline" ? "decline" : run.fallback) : undefined };
+    return (await this.#decideWithBudgets(run, keys, work, options)) as Answer;
   }
 
-  #decideIn(books: Books, run: Run, card: Card | undefined, ledgerFallback?: Fallback): Answer {
-    const { request, id } = run;
+  /** Runs `work`, and again after reserving whatever it needs of shared budgets. */
+  async #decideWithBudgets(
+    run: Run,
+    keys: AccountKeys,
+    work: (books: Books) => Answer | undefined,
+    options: OpenOptions,
+  ): Promise<Answer | undefined> {
+    // A reservation names the account to ask about it, so one that was made on a wrong guess is made again.
+    if (run.account !== keys.account) [run.account, run.budgets] = [keys.account, undefined];
+    for (let round = 0; round <= MAX_BUDGET_ROUNDS; round++) {
+      const answer = await this.loader.open(keys, work, options);
+      if (answer || !run.needs) return answer;
+      const by = { decision: run.id, account: keys.account, deadline: run.deadline };
+      const readings = run.needs.map(async (need) => [need.name, await this.budgets.reserve(need, by)] as const);
+      run.budgets = new Map([...(run.budgets ?? []), ...(await Promise.all(readings))]);
+    }
+    throw new StoreError("the account kept changing while its budgets were being reserved");
+  }
+
+  /** Gives nothing, and changes nothing, if the ledger must be asked first or if it has left something in `run.needs`. */
+  #decideIn(books: Books, run: Run, card: Card | undefined): Answer | undefined {
+    const { request, id, budgets, ledger } = run;
+    run.needs = undefined;
+    // A balance may have been pushed while we waited for the ledger, and then no fallback is needed.
+    const isDue = this.#isBalanceDue(books, request);
+    if (isDue && !ledger) return undefined;
     const accountState = stateOf(this.blocks.current(books.keys.head, books.account));
-    const answer = decide(books, request, card, id, { accountState, ledgerFallback });
+    const result = decide(books, request, card, id, {
+      accountState,
+      ledgerFallback: isDue ? ledger?.fallback : undefined,
+      budgets,
+    });
+    if ("needs" in result) {
+      run.needs = result.needs;
+      return undefined;
+    }
+    run.shares = budgets && sharesOf(books, budgets);
     const frozen = books.usage(request.provider, request.card)?.frozen;
     run.frozen = frozen?.thaws === (card?.thaws ?? 0) && card?.frozenBy === undefined ? frozen : undefined;
-    return answer;
+    return result;
   }
 
   #isBalanceDue(books: Books, request: DecisionRequest): boolean {
@@ -155,4 +212,13 @@ export class RequestRunner {
 
 function keysFor({ provider, card, id, transaction = id }: DecisionRequest, keys: AccountKeys): string[] {
   return [keys.usage(provider, card), keys.transaction(provider, transaction)];
+}
+
+/** A reservation ends with a report of the share, so such a share needs no line among the unshared changes. */
+function sharesOf(books: Books, budgets: ReadonlyMap<string, BudgetReading>): ShareReport[] {
+  const names = [...budgets]
+    .filter(([, { reserved }]) => reserved.amountMinor + reserved.count > 0)
+    .map(([name]) => name);
+  for (const name of names) books.changedShares?.delete(name);
+  return names.map((name) => shareOf(books.keys.account, books.account, name));
 }

@@ -14,6 +14,8 @@ export interface Settings {
   maxRequestAgeMs?: number;
   /** For how long a debit that its provider has not reported is taken to be missing from an undated balance. */
   unreportedDebitLifeMs?: number;
+  /** What a stand-in does if this instance has never read the store's list of blocks, and has no copy on its disk. */
+  beforeBlocksKnown?: "fallback" | "decline";
 }
 
 export const DEFAULT_SETTINGS: Required<Settings> = {
@@ -25,6 +27,7 @@ export const DEFAULT_SETTINGS: Required<Settings> = {
   transactionRetentionMs: 45 * DAY_MS,
   maxRequestAgeMs: 15 * MINUTE_MS,
   unreportedDebitLifeMs: DAY_MS,
+  beforeBlocksKnown: "fallback",
 };
 
 export function holdLifeMs(settings: Settings, mcc: string | undefined): number {

@@ -2,6 +2,8 @@
 import { InputError } from "../formats/input-error.ts";
 import { currencyCode } from "../formats/iso.ts";
 import { MAX_AMOUNT_MINOR } from "../formats/money.ts";
+import type { RuleSet } from "../rules/compile/rule-set.ts";
+import { checkedCustom } from "../rules/facts/custom-facts.ts";
 import { type Facts, standardFacts } from "../rules/facts/request-facts.ts";
 import { DIRECTIONS, KINDS } from "../rules/vocabulary.ts";
 import { type DecisionRequest, EVENT_TYPES, MAX_ID_BYTES, STATES, type Update } from "./model.ts";
@@ -40,7 +42,7 @@ function assertOneOf(what: string, value: unknown, allowed: readonly unknown[]):
 const AMOUNT_MEANINGS = [undefined, "total", "increase"];
 
 /** The request, with its facts in standard form. */
-export function checkedRequest(request: DecisionRequest): DecisionRequest {
+export function checkedRequest(request: DecisionRequest, { spec }: RuleSet): DecisionRequest {
   assertOneOf("the kind", request.kind, KINDS);
   assertOneOf("the direction", request.direction, DIRECTIONS);
   assertOneOf("amountIs", request.amountIs, AMOUNT_MEANINGS);
@@ -56,7 +58,8 @@ export function checkedRequest(request: DecisionRequest): DecisionRequest {
   assertCurrency(request.currency);
   assertTime(request.timeMs);
   if (request.providerAvailableMinor !== undefined) assertAmount(request.providerAvailableMinor, -MAX_AMOUNT_MINOR);
-  return withStandardFacts(request);
+  const { custom } = request;
+  return withStandardFacts(custom === undefined ? request : { ...request, custom: checkedCustom(spec.facts, custom) });
 }
 
 /** The update, with its facts in standard form. */

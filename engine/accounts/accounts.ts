@@ -6,13 +6,15 @@ import { type Blocks, sourcesOverruledBy } from "../blocks/blocks.ts";
 import type { Books } from "../books/books.ts";
 import { lapse } from "../books/expire-holds.ts";
 import { noteLedgerHeard, pushBalance } from "../books/push-balance.ts";
+import type { Card } from "../books/usage/card-usage.ts";
 import type { AccountEvent, BalancePush, State, UpdateResult } from "../model.ts";
 import { setProgramState, setProviderState, stateOf } from "../state/card-state.ts";
 import { AccountKeys, cardKey, partsOfMember } from "../state/keys.ts";
-import type { AccountRecord, CardRecord, CardUsage } from "../state/records.ts";
+import type { AccountRecord, CardRecord } from "../state/records.ts";
 import { assertId } from "../validate.ts";
 import type { BooksLoader } from "./books-loader.ts";
 import { usageElsewhere } from "./directory.ts";
+import { checkedProfile, type ProfileChange } from "./profile.ts";
 import {
   type AccountPage,
   type AccountView,
@@ -25,7 +27,7 @@ import {
 } from "./views.ts";
 
 /** What to change on an account. A field left out stays as it is. */
-export interface AccountChange {
+export interface AccountChange extends ProfileChange {
   state?: State;
   tags?: string[];
   /** How far below zero the balance may be spent: a credit line or an overdraft. */
@@ -44,10 +46,10 @@ export class Accounts {
   async get(id: string, page: AccountPage = {}): Promise<AccountView | undefined> {
     assertId("the account's id", id);
     const keys = new AccountKeys(id);
-    const usages = await this.#usagesElsewhere(keys, page);
+    const cards = await this.#cardsOf(keys, page);
     const outside = {
       since: this.countingSince,
-      elsewhere: (provider: string, card: string) => usages.get(cardKey(provider, card)),
+      card: (provider: string, card: string) => cards.get(cardKey(provider, card)),
     };
     const view = (books: Books): AccountView | undefined => {
       const state = stateOf(this.blocks.current(keys.head, books.account));
@@ -70,13 +72,16 @@ export class Accounts {
     return this.loader.open(account, (books) => viewTransaction(books, provider, id), { isDryRun: true });
   }
 
-  async update(id: string, { state, tags, creditLimitMinor }: AccountChange): Promise<void> {
+  async update(id: string, change: AccountChange): Promise<void> {
     assertId("the account's id", id);
+    const { state, tags, creditLimitMinor } = change;
+    const profile = checkedProfile(change, this.loader.rules);
     await this.blocks.edit<AccountRecord>(new AccountKeys(id).head, {
       state,
       overrules: sourcesOverruledBy(state),
       apply(account) {
         if (state) setProgramState(account, state);
+        Object.assign(account, profile);
         account.tags = tags ?? account.tags ?? [];
         account.creditLimitMinor = creditLimitMinor ?? account.creditLimitMinor;
         return true;
@@ -115,16 +120,17 @@ export class Accounts {
     });
   }
 
-  async #usagesElsewhere(keys: AccountKeys, page: AccountPage): Promise<Map<string, CardUsage | undefined>> {
+  async #cardsOf(keys: AccountKeys, page: AccountPage): Promise<Map<string, Card>> {
     const { queues } = this.loader;
     const listed = await queues.range(keys.cards, { after: page.cards, limit: MAX_LISTED });
-    const usages = listed.map(partsOfMember).map(async ([provider = "", card = ""]) => {
+    const cards = listed.map(partsOfMember).map(async ([provider = "", card = ""]) => {
       const key = cardKey(provider, card);
+      const record = await queues.get<CardRecord>(key);
       return [
         key,
-        await usageElsewhere(queues, provider, card, await queues.get<CardRecord>(key), keys.account),
+        { ...record, elsewhere: await usageElsewhere(queues, provider, card, record, keys.account) },
       ] as const;
     });
-    return new Map(await Promise.all(usages));
+    return new Map(await Promise.all(cards));
   }
 }

@@ -1,6 +1,8 @@
+import { InputError } from "../../formats/input-error.ts";
 import { formatInstant } from "../../formats/time.ts";
+import type { CustomFacts, Groups } from "../../rules/facts/subject.ts";
 import { type Blocks, sourcesOverruledBy } from "../blocks/blocks.ts";
-import { combinedUsage } from "../books/usage/card-usage.ts";
+import { usageOfCard } from "../books/subject.ts";
 import type { CardEvent, Contact, State, UpdateResult } from "../model.ts";
 import { cardStateOf, freezingRuleOf, setProgramState, setProviderState, stateOf } from "../state/card-state.ts";
 import { AccountKeys, cardKey, member } from "../state/keys.ts";
@@ -8,16 +10,22 @@ import type { AccountRecord, CardRecord, CardUsage } from "../state/records.ts";
 import { assertId } from "../validate.ts";
 import type { BooksLoader } from "./books-loader.ts";
 import { currentAccountOf, noteMove, usageElsewhere } from "./directory.ts";
+import { type CeilingView, viewCeilings } from "./limit-views.ts";
+import { checkedProfile, type ProfileChange } from "./profile.ts";
 import type { RecentCards } from "./recent-cards.ts";
+import { inherit, prepareReplacement } from "./replacement.ts";
 
 /** What to change on a card. A field left out stays as it is, and null clears one. */
-export interface CardChange {
+export interface CardChange extends ProfileChange {
   account?: string | null;
   /** Change nothing if the card is already linked. */
   ifUnlinked?: boolean;
   state?: State;
   tags?: string[];
   contact?: Contact | null;
+  lastFour?: string | null;
+  /** The card, at the same provider, whose account, profile, used limits, history and locks this one takes over. */
+  replaces?: string;
   issuedMs?: number;
   /** Lifts a merchant lock, and lets a single-use card be used once more. */
   unlock?: boolean;
@@ -36,6 +44,12 @@ export interface CardView {
   /** The rules that have locked it to a merchant or used it up. */
   locked_by: string[];
   tags: string[];
+  groups?: Groups;
+  custom?: CustomFacts;
+  ceilings?: CeilingView[];
+  last_four?: string;
+  replaces?: string;
+  replaced_by?: string;
   contact?: Contact;
   issued_at?: string;
 }
@@ -54,8 +68,10 @@ export class Cards {
     const key = cardKey(provider, id);
     const record = this.blocks.current(key, await this.loader.queues.get<CardRecord>(key));
     const account = currentAccountOf(provider, id, record);
-    const own = await this.loader.queues.get<CardUsage>(new AccountKeys(account).usage(provider, id));
-    const usage = combinedUsage(own, await usageElsewhere(this.loader.queues, provider, id, record, account));
+    const card = { ...record, elsewhere: await usageElsewhere(this.loader.queues, provider, id, record, account) };
+    const keys = new AccountKeys(account);
+    const options = { keys: [keys.usage(provider, id)], isDryRun: true };
+    const usage = await this.loader.open(keys, (books) => usageOfCard(books, provider, id, card), options);
     if (!record && !usage) return undefined;
     const state = cardStateOf(record, usage);
     const locks = Object.entries(usage?.locks ?? {}).filter(([, lock]) => lock.unlocks === (record?.unlocks ?? 0));
@@ -68,6 +84,12 @@ export class Cards {
       frozen_by: stateOf({ ...record, frozenBy: undefined }) === "active" ? freezingRuleOf(record, usage) : undefined,
       locked_by: locks.map(([counter]) => counter.replace(/[#@].*/, "")),
       tags: record?.tags ?? [],
+      groups: record?.groups,
+      custom: record?.custom,
+      ceilings: viewCeilings(record?.ceilings, this.loader.clocks.nowMs()),
+      last_four: record?.lastFour,
+      replaces: record?.replaces,
+      replaced_by: record?.replacedBy,
       contact: record?.contact,
       issued_at: record?.issuedMs === undefined ? undefined : formatInstant(record.issuedMs),
     };
@@ -76,17 +98,30 @@ export class Cards {
   /** It applies to the next request on every instance. */
   async update(provider: string, id: string, change: CardChange): Promise<void> {
     assertId("the card's id", id);
-    const { account, state } = change;
+    const { state, lastFour, replaces } = change;
+    let { account } = change;
+    const profile = checkedProfile(change, this.loader.rules);
+    if (typeof lastFour === "string" && !/^\d{4}$/.test(lastFour))
+      throw new InputError("last_four: expected four digits");
     if (typeof account === "string") assertId("the account's id", account);
     if (change.ifUnlinked && (await this.get(provider, id))?.linked) return;
     const key = cardKey(provider, id);
     // A move takes several calls to the store, and a block must not wait behind them.
-    if (account !== undefined && state && state !== "active") await this.update(provider, id, { state });
+    if ((account !== undefined || replaces !== undefined) && state && state !== "active")
+      await this.update(provider, id, { state });
+    const old =
+      replaces === undefined ? undefined : await prepareReplacement(this.loader.queues, provider, id, replaces);
+    if (old) account ??= old.account;
     const left = account === undefined ? undefined : await this.#relist(provider, id, account);
     const { record } = await this.blocks.edit<CardRecord>(key, {
       state,
       overrules: sourcesOverruledBy(state),
-      apply: (record, nowMs) => applyChange(record, change, left, nowMs),
+      apply(record, nowMs) {
+        if (change.ifUnlinked && record.account !== undefined) return false;
+        if (old) inherit(record, old, account as string, nowMs);
+        applyChange(Object.assign(record, profile), { ...change, account }, left, nowMs);
+        return true;
+      },
     });
     this.recent.set(key, record);
     if (typeof account !== "string") return;
@@ -126,8 +161,7 @@ export class Cards {
   }
 }
 
-function applyChange(record: CardRecord, change: CardChange, left: string | undefined, nowMs: number): boolean {
-  if (change.ifUnlinked && record.account !== undefined) return false;
+function applyChange(record: CardRecord, change: CardChange, left: string | undefined, nowMs: number): void {
   if (left !== undefined) noteMove(record, left, nowMs);
   if (change.account !== undefined) record.account = change.account ?? undefined;
   if (change.state) setProgramState(record, change.state);
@@ -137,5 +171,5 @@ function applyChange(record: CardRecord, change: CardChange, left: string | unde
   if (change.issuedMs !== undefined) record.issuedMs = change.issuedMs;
   if (change.unlock) record.unlocks = (record.unlocks ?? 0) + 1;
   if (change.pushRequested) record.pushRequestedMs = nowMs;
-  return true;
+  if (change.lastFour !== undefined) record.lastFour = change.lastFour ?? undefined;
 }

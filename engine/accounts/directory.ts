@@ -1,6 +1,6 @@
 import { InputError } from "../../formats/input-error.ts";
 import { DAY_MS } from "../../formats/time.ts";
-import { combinedUsage } from "../books/usage/card-usage.ts";
+import { combinedUsage, inheritedUsage } from "../books/usage/card-usage.ts";
 import type { DecisionRequest, TransactionEvent } from "../model.ts";
 import type { AccountQueues } from "../state/account-queues.ts";
 import { AccountKeys, cardKey, pointerKey } from "../state/keys.ts";
@@ -38,6 +38,7 @@ export function hasOtherAccounts(
   return record !== undefined && accountsOf(provider, id, record).some((other) => other !== account);
 }
 
+/** What the card, and the others in its line of replacements, have done on accounts other than `account`. */
 export async function usageElsewhere(
   queues: AccountQueues,
   provider: string,
@@ -46,10 +47,13 @@ export async function usageElsewhere(
   account: string,
 ): Promise<CardUsage | undefined> {
   const others = record ? accountsOf(provider, id, record).filter((other) => other !== account) : [];
-  const usages = await Promise.all(
-    others.map((other) => queues.get<CardUsage>(new AccountKeys(other).usage(provider, id))),
+  const reads = [id, ...(record?.related ?? [])].flatMap((card) =>
+    others.map(async (other) => {
+      const usage = await queues.get<CardUsage>(new AccountKeys(other).usage(provider, card));
+      return card === id ? usage : inheritedUsage(usage);
+    }),
   );
-  return usages.reduce(combinedUsage, undefined);
+  return (await Promise.all(reads)).reduce(combinedUsage, undefined);
 }
 
 /** Notes in the record that the card has left `from`. */

@@ -1,17 +1,17 @@
 /** Accounts, limits and transactions as an operator reads them. These are the admin API's JSON. */
 import { formatInstant } from "../../formats/time.ts";
-import type { Rule } from "../../rules/compile/compile-rule.ts";
-import { NEVER_MS, type Tally, usageOf } from "../../rules/facts/tally.ts";
-import type { Condition, LimitOwner } from "../../rules/language/spec.ts";
+import type { CustomFacts, Groups } from "../../rules/facts/subject.ts";
 import type { Books } from "../books/books.ts";
 import { isAnswer } from "../books/entries.ts";
 import { positionOf } from "../books/position.ts";
 import { compareWithStated } from "../books/stated-totals.ts";
-import { combinedUsage } from "../books/usage/card-usage.ts";
 import type { Outcome, State } from "../model.ts";
 import { stateOf } from "../state/card-state.ts";
 import { partsOfMember } from "../state/keys.ts";
-import { type AccountRecord, availableMinorOf, type CardUsage } from "../state/records.ts";
+import { type AccountRecord, availableMinorOf } from "../state/records.ts";
+import { type CeilingView, type LimitView, type OutsideFacts, viewCeilings, viewLimits } from "./limit-views.ts";
+
+export type { LimitView };
 
 export const MAX_LISTED = 100;
 
@@ -28,26 +28,6 @@ export interface HoldView {
   expires_at: string;
 }
 
-export interface LimitView {
-  id: string;
-  mode: "live" | "shadow";
-  per: LimitOwner;
-  provider?: string;
-  card?: string;
-  window: string;
-  currency: string;
-  amount_minor?: number;
-  used_minor: number;
-  remaining_minor?: number;
-  count?: number;
-  used_count: number;
-  remaining_count?: number;
-  /** When the oldest of what is counted stops counting. */
-  frees_at?: string;
-  /** When the limit began to count. Spend before that is not in it. */
-  counting_since?: string;
-}
-
 export interface FundsView {
   id: string;
   state: State;
@@ -62,6 +42,9 @@ export interface FundsView {
 
 export interface AccountView extends FundsView {
   tags: string[];
+  groups?: Groups;
+  custom?: CustomFacts;
+  ceilings?: CeilingView[];
   holds: HoldView[];
   cards: { provider: string; id: string }[];
   limits: LimitView[];
@@ -111,14 +94,6 @@ export function viewFunds(id: string, account: AccountRecord): FundsView {
   };
 }
 
-/** What an account's page needs from outside the account. */
-export interface OutsideFacts {
-  /** When a limit began to count, where that is known. */
-  since(counter: string): number | undefined;
-  /** What a card has done on other accounts. */
-  elsewhere(provider: string, card: string): CardUsage | undefined;
-}
-
 export function viewAccount(books: Books, page: AccountPage, outside: OutsideFacts): AccountView {
   const { account, draft, keys } = books;
   const list = (key: string, after: string | undefined) => {
@@ -135,6 +110,9 @@ export function viewAccount(books: Books, page: AccountPage, outside: OutsideFac
   return {
     ...viewFunds(keys.account, account),
     tags: account.tags ?? [],
+    groups: account.groups,
+    custom: account.custom,
+    ceilings: viewCeilings(account.ceilings, books.context.nowMs),
     holds: holds.names.flatMap((name) => viewHold(books, ...name) ?? []),
     cards: cards.names.map(([provider, id]) => ({ provider, id })),
     limits: viewLimits(books, cards.names, outside),
@@ -158,53 +136,6 @@ function viewHold(books: Books, provider: string, id: string): HoldView | undefi
     decision: entries.find(isAnswer)?.decision,
     placed_at: formatInstant(entries[0]?.at ?? 0),
     expires_at: formatInstant(expiresMs),
-  };
-}
-
-/** False only where the rule names cards or accounts, and not this one. Other conditions depend on the purchase. */
-function mayCover(when: Condition, owner: Record<string, string | undefined>): boolean {
-  if (when.op === "all") return when.of.every((part) => mayCover(part, owner));
-  if (when.op === "any") return when.of.some((part) => mayCover(part, owner));
-  const test = when.op === "not" ? when.of : when;
-  const id = test.op === "in" ? owner[test.fact] : undefined;
-  return test.op !== "in" || id === undefined || test.values.includes(id) === (test === when);
-}
-
-function viewLimits(books: Books, cards: [string, string][], outside: OutsideFacts): LimitView[] {
-  const { rules, nowMs } = books.context;
-  const { since, elsewhere } = outside;
-  const { account } = books.keys;
-  return rules.limits.flatMap((rule) => {
-    const { limit, counter, when, endsMs = NEVER_MS } = rule.spec;
-    if (limit?.window.type === "transaction" || endsMs <= nowMs || !mayCover(when, { account })) return [];
-    if (limit?.per === "account") return viewLimit(rule, books.account.tallies?.[counter], nowMs, since(counter));
-    return cards
-      .filter(([provider, card]) => mayCover(when, { account, card, provider }))
-      .map(([provider, card]) => {
-        const tally = combinedUsage(books.usage(provider, card), elsewhere(provider, card))?.tallies?.[counter];
-        return { ...viewLimit(rule, tally, nowMs, since(counter)), provider, card };
-      });
-  });
-}
-
-function viewLimit({ spec }: Rule, tally: Tally | undefined, nowMs: number, sinceMs: number | undefined): LimitView {
-  const { per, windowName, amountMinor, count } = spec.limit as NonNullable<typeof spec.limit>;
-  const used = usageOf(tally, nowMs);
-  const freesMs = Math.min(NEVER_MS, ...(tally ?? []).filter((endMs, at) => at % 3 === 0 && endMs > nowMs));
-  return {
-    id: spec.id,
-    mode: spec.mode,
-    per,
-    window: windowName,
-    currency: spec.currency,
-    amount_minor: amountMinor,
-    used_minor: used.amountMinor,
-    remaining_minor: amountMinor === undefined ? undefined : Math.max(0, amountMinor - used.amountMinor),
-    count,
-    used_count: used.count,
-    remaining_count: count === undefined ? undefined : Math.max(0, count - used.count),
-    frees_at: freesMs === NEVER_MS ? undefined : formatInstant(freesMs),
-    counting_since: sinceMs === undefined ? undefined : formatInstant(sinceMs),
   };
 }
 

@@ -10,6 +10,9 @@ import type { BlockCopy } from "./block-copy.ts";
 /** The file is written afresh once it has this many lines more than twice what it needs. */
 const SPARE_LINES = 1000;
 
+/** In place of a key, this marks that the store's whole list is among the lines before it. */
+export const WHOLE_LIST = "";
+
 type Line = [key: string, copy: BlockCopy];
 
 /** JSON lines that are only appended. Copies merge in any order, so several processes can share one file. */
@@ -62,7 +65,7 @@ export class BlockFile {
   async #rewrite(): Promise<void> {
     const next = `${this.path}.${uniqueToken()}`;
     try {
-      await writeFile(next, this.#textOf([...this.copies.keys()]), { mode: 0o600, flush: true });
+      await writeFile(next, this.#textOf([...this.copies.keys(), WHOLE_LIST]), { mode: 0o600, flush: true });
       await rename(next, this.path);
     } finally {
       await rm(next, { force: true });

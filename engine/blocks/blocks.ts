@@ -126,6 +126,7 @@ export class Blocks {
       });
       if (isWhole)
         for (const [key, copy] of this.known.entries()) if (isAhead(copy, listed.get(key))) this.#unchecked.add(key);
+      this.known.noteListRead();
       return wentBack;
     } finally {
       void this.save();

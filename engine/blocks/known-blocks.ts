@@ -2,7 +2,7 @@
 import type { State } from "../model.ts";
 import { stateOf, stricterState } from "../state/card-state.ts";
 import { type BlockCopy, isAhead, isBlocking, merged } from "./block-copy.ts";
-import { BlockFile } from "./block-file.ts";
+import { BlockFile, WHOLE_LIST } from "./block-file.ts";
 
 export const MAX_KNOWN_BLOCKS = 1_000_000;
 
@@ -12,12 +12,17 @@ export class KnownBlocks {
   /** Blocks that are on their way to the store. They count from the moment they are heard of. */
   readonly #arriving = new Map<string, State[]>();
   readonly #file?: BlockFile;
+  /** Whether this instance, or an earlier run on its disk, has read the store's whole list. */
+  hasReadList = false;
   #lifted = 0;
   #isComplete = true;
 
   constructor(path?: string) {
     const file = path === undefined ? undefined : new BlockFile(path, this.#copies);
-    for (const [key, copy] of file?.load() ?? []) this.learn(key, copy);
+    for (const [key, copy] of file?.load() ?? []) {
+      if (key === WHOLE_LIST) this.hasReadList = true;
+      else this.learn(key, copy);
+    }
     this.#file = file;
   }
 
@@ -61,6 +66,11 @@ export class KnownBlocks {
     this.#lifted += Number(!isBlocking(copy)) - Number(known !== undefined && !isBlocking(known));
     this.#copies.set(key, copy);
     this.#file?.markUnsaved(key);
+  }
+
+  noteListRead(): void {
+    if (!this.hasReadList) this.#file?.markUnsaved(WHOLE_LIST);
+    this.hasReadList = true;
   }
 
   async save(): Promise<void> {

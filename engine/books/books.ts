@@ -8,11 +8,18 @@
 import { InputError } from "../../formats/input-error.ts";
 import { DAY_MS } from "../../formats/time.ts";
 import type { RuleSet } from "../../rules/compile/rule-set.ts";
+import type { IsListed } from "../../rules/facts/subject.ts";
 import { addToTally } from "../../rules/facts/tally.ts";
 import { holdLifeMs, type Settings } from "../settings.ts";
 import type { Draft } from "../state/draft.ts";
 import { type AccountKeys, dueKey, member, sortableTime } from "../state/keys.ts";
-import { type AccountRecord, type CardUsage, CHARGE_PER_ACCOUNT, type TransactionRecord } from "../state/records.ts";
+import {
+  type AccountRecord,
+  type CardUsage,
+  CHARGE_PER_ACCOUNT,
+  CHARGE_SHARED,
+  type TransactionRecord,
+} from "../state/records.ts";
 import { isAnswer, standingEntries } from "./entries.ts";
 import { type Position, positionOf } from "./position.ts";
 import { type Posting, sumOf } from "./postings.ts";
@@ -33,6 +40,9 @@ export function assertHasRoom({ entries }: TransactionRecord, what: "requests" |
   throw new InputError(`its transaction already has ${MAX_ENTRIES_PER_TRANSACTION} ${what}`);
 }
 
+/** Gives the managed lists as they stand. With a draft it can read what this instance has not yet loaded. */
+export type ListLookup = (nowMs: number, draft?: Draft) => IsListed;
+
 /** What the money logic needs besides stored state. */
 export interface Context {
   readonly rules: RuleSet;
@@ -40,6 +50,7 @@ export interface Context {
   readonly nowMs: number;
   /** No later than `nowMs`, and past by every clock. Old counts and postings are dropped by it. */
   readonly passedMs: number;
+  readonly lists?: ListLookup;
 }
 
 /**
@@ -48,6 +59,8 @@ export interface Context {
  */
 export class Books {
   readonly account: AccountRecord;
+  /** The budgets whose share has changed. Whoever commits these books must tell them. */
+  changedShares?: Set<string>;
 
   constructor(
     readonly draft: Draft,
@@ -148,6 +161,11 @@ export class Books {
         const tally = addToTally(owner.tallies[counter], bucketEndMs, amountMinor, count, passedMs);
         if (tally.length > 0) owner.tallies[counter] = tally;
         else delete owner.tallies[counter];
+        if (flags & CHARGE_SHARED) {
+          this.changedShares = (this.changedShares ?? new Set()).add(counter);
+          // It is at least the time, so that it still rises after the store has gone back to an older copy.
+          this.account.sharesVersion = Math.max((this.account.sharesVersion ?? 0) + 1, nowMs);
+        }
         if (isAccount) this.saveAccount();
       },
     };

@@ -43,10 +43,14 @@ export function approveIfCovered(effects: RuleEffects, facts: DecisionFacts): Ru
     approval = { outcome: "partial", reason, approvedMinor };
   }
 
+  if (facts.isOvertaken) return refusal("provider_declined");
   const allowedMinor = allowanceOf(cover, request);
   if (!(approval.approvedMinor <= allowedMinor)) return refusal("system_unavailable");
   if (approval.outcome === "partial" || !effects.holds) return approval;
-  return withLargerHold(approval, effects, facts, { affordableMinor: facts.heldMinor + spendable, allowedMinor });
+  return withLargerHold(approval, effects, facts, {
+    affordableMinor: Math.max(facts.heldMinor, slackMinor) + spendable,
+    allowedMinor,
+  });
 }
 
 function spendableOf({ extras }: RuleEffects, { request, funds }: DecisionFacts): Funds {

@@ -6,9 +6,12 @@
  * `record-answer.ts` writes it. Only `approval.ts` can say yes.
  */
 import type { Books } from "../books/books.ts";
+import type { BudgetNeed } from "../books/usage/budget.ts";
 import type { Card } from "../books/usage/card-usage.ts";
 import type { Answer, Decision, DecisionRequest } from "../model.ts";
 import { logKey } from "../state/keys.ts";
+import { unmetBudgetNeeds } from "./budget-needs.ts";
+import { useConfirmation } from "./confirmation.ts";
 import { type Circumstances, contactOf, gatherFacts } from "./gather-facts.ts";
 import { explain, type Judgement, judge } from "./judge.ts";
 import { assertBooked, chargeAllowance, recordAnswer, rememberAttempt } from "./record-answer.ts";
@@ -21,6 +24,9 @@ export interface DecideOptions extends Circumstances {
 
 /**
  * Checks state, rules, limits and funds, then writes the hold, the counts and the decision into the draft.
+ * If a shared budget applies, it changes nothing and says what it needs of the budget. The caller reserves that (see
+ * `books/usage/budget.ts`), calls again with the readings in `options.budgets`, and afterwards gives each budget in
+ * `books.changedShares` the account's new share.
  *
  * @param id the new decision's id. Finding it already stored means that an earlier run of this very call committed.
  * @throws InputError when the request contradicts its own transaction, or reuses another request's id
@@ -31,7 +37,7 @@ export function decide(
   card: Card | undefined,
   id: string,
   options: DecideOptions = {},
-): Answer {
+): Answer | { needs: BudgetNeed[] } {
   const first = firstAnswer(books, request);
   if (first) {
     const redelivered = first.entry.decision !== id;
@@ -42,12 +48,15 @@ export function decide(
   const { rules } = books.context;
   const gathered = gatherFacts(books, request, card, id, options);
   const judgement = judge(rules, gathered);
+  const needs = unmetBudgetNeeds(judgement, gathered);
+  if (needs) return { needs };
   options.onJudged?.(judgement);
   const decision = explain(id, judgement, gathered, rules, options.ledgerFallback && "ledger");
   if (request.kind === "balance_inquiry") decision.balance_minor = balanceMinorOf(books, decision);
   rememberAttempt(books, gathered, judgement, decision);
   assertBooked(recordAnswer(books, gathered, judgement, decision), gathered, decision);
   if (options.ledgerFallback) chargeAllowance(books, gathered, judgement, decision);
+  if (decision.allowed_by) useConfirmation(books, decision);
   books.draft.log(logKey(books.keys.tag), decision);
   return { decision, redelivered: false, contact: gathered.contact };
 }

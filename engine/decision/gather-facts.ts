@@ -3,8 +3,8 @@ import { InputError } from "../../formats/input-error.ts";
 import { assertHasRoom, type Books } from "../books/books.ts";
 import { isAnswer, isCreditTransaction, latestMsOf } from "../books/entries.ts";
 import { NO_POSITION, positionOf } from "../books/position.ts";
-import { subjectOf } from "../books/subject.ts";
-import { type Card, combinedUsage } from "../books/usage/card-usage.ts";
+import { subjectOf, usageOfCard } from "../books/subject.ts";
+import type { Card } from "../books/usage/card-usage.ts";
 import { type Contact, type DecisionRequest, type Fallback, movesMoney, type State } from "../model.ts";
 import type { Settings } from "../settings.ts";
 import { cardStateOf, stateOf } from "../state/card-state.ts";
@@ -16,7 +16,8 @@ import {
   type TransactionRecord,
 } from "../state/records.ts";
 import { CLOCK_SKEW_MS } from "../time.ts";
-import type { Cover, DecisionFacts, Funds } from "./facts.ts";
+import { confirmationFor } from "./confirmation.ts";
+import type { BudgetReadings, Cover, DecisionFacts, Funds } from "./facts.ts";
 import { contentOf } from "./redelivery.ts";
 
 /** What the caller knows besides the books. */
@@ -25,6 +26,7 @@ export interface Circumstances {
   accountState?: State;
   /** The ledger cannot say what the funds are, so this fallback stands in for them. */
   ledgerFallback?: Fallback;
+  budgets?: BudgetReadings;
 }
 
 /** The facts, and how the request would be written into its transaction. */
@@ -46,7 +48,7 @@ export function gatherFacts(
   request: DecisionRequest,
   card: Card | undefined,
   decision: string,
-  { accountState = stateOf(books.account), ledgerFallback }: Circumstances = {},
+  { accountState = stateOf(books.account), ledgerFallback, budgets }: Circumstances = {},
 ): GatheredFacts {
   const { provider } = request;
   const { account, context } = books;
@@ -71,7 +73,7 @@ export function gatherFacts(
   // taken from the funds and the limits is set aside, so that it is not counted twice.
   const reported = isRaise || links.length === 0 ? undefined : reportedIn(links, request);
   const upliftMinor = own.countedMinor - own.usedMinor + taken.countedMinor - taken.usedMinor;
-  const usage = combinedUsage(books.usage(provider, request.card), card?.elsewhere);
+  const usage = usageOfCard(books, provider, request.card, card);
   const heldMinor = own.heldMinor + taken.heldMinor;
   return {
     request,
@@ -86,11 +88,16 @@ export function gatherFacts(
       account,
       usage,
       unlocks: card?.unlocks ?? 0,
+      ceilings: card?.ceilings,
+      isIncrease: entry.increase,
+      budgets,
+      confirmation: confirmationFor(books.usage(provider, request.card), request, context.nowMs),
     },
     scoring: context.rules.spec.scoring,
     cardState: cardStateOf(card, usage),
     accountState,
     isStale: isStale(request, context.passedMs, context.settings) && !predecessor?.record && !links.some(isUnderWay),
+    isOvertaken: known !== undefined && isOvertaken(known, entry, reported?.amountMinor),
     funds: fundsOf(request, account, context.settings, ledgerFallback !== undefined),
     cover: ledgerFallback
       ? { by: "allowance", fallback: ledgerFallback, usedMinor: allowanceUsedMinor(account, usage) }
@@ -99,6 +106,7 @@ export function gatherFacts(
     // Negative when the open amount is not held here, because another account was to fund it.
     slackMinor: heldMinor - own.openMinor - taken.openMinor + (reported?.amountMinor ?? 0),
     contact: contactOf(request, card),
+    lastFour: card?.lastFour,
     card,
     predecessor,
     entry,
@@ -155,7 +163,20 @@ function predecessorOf(books: Books, request: DecisionRequest, own: string): Gat
 
 /** A request that reaches us after the provider's own report of it is still the first authorization, only late. */
 function isRaisedBy({ timeMs = 0 }: DecisionRequest, { entries }: TransactionRecord): boolean {
-  return entries.some(({ type, at }) => type === "answer" || type === "lapse" || (type === "advice" && at < timeMs));
+  const isAfterAll = entries.length > 0 && latestMsOf(entries) < timeMs - CLOCK_SKEW_MS;
+  return (
+    isAfterAll ||
+    entries.some(({ type, at }) => type === "answer" || type === "lapse" || (type === "advice" && at < timeMs))
+  );
+}
+
+/** @param reportedMinor for a first request that follows reports: what they have come to without it */
+function isOvertaken(known: TransactionRecord, entry: AnswerEntry, reportedMinor: number | undefined): boolean {
+  if (reportedMinor === undefined)
+    return known.entries.some((other) => other.type === "decline" && other.request === entry.id);
+  const addedMinor =
+    positionOf({ ...known, entries: [...known.entries, entry] }).usedMinor - positionOf(known).usedMinor;
+  return addedMinor <= 0 && reportedMinor < entry.amount;
 }
 
 /** A report of this very request would overrule the raise and so make it free. It is left out. */

@@ -3,7 +3,9 @@ import { formatInstant } from "../../formats/time.ts";
 import { missingFacts, type Rule } from "../../rules/compile/compile-rule.ts";
 import type { RuleSet, Screening } from "../../rules/compile/rule-set.ts";
 import { type Finding, isLive, keepingCount } from "../books/usage/charges.ts";
-import type { Decision, FallbackCause } from "../model.ts";
+import { type Decision, type FallbackCause, isApproval } from "../model.ts";
+import { addMessage } from "./cardholder-message.ts";
+import { withConfirmation } from "./confirmation.ts";
 import type { DecisionFacts } from "./facts.ts";
 import { conclude, type Verdict } from "./verdict.ts";
 import { describeMatch, weigh } from "./weigh-rules.ts";
@@ -25,7 +27,9 @@ const UNJUDGED: Screening = { applicable: [], unknown: [], incomparable: [] };
 
 export function judge(rules: RuleSet, gathered: DecisionFacts): Judgement {
   const { applicable, unknown, incomparable } = gathered.isStale ? UNJUDGED : rules.screen(gathered.spend.subject);
-  const all = applicable.map((rule) => weigh(rule, gathered.spend));
+  const { confirmation } = gathered.spend;
+  const weighed = applicable.map((rule) => weigh(rule, gathered.spend));
+  const all = confirmation ? weighed.map((finding) => withConfirmation(finding, confirmation)) : weighed;
   const isRefusedAlready = all.some(
     (one) =>
       isLive(one) && one.isMatch && one.reason === "currency_mismatch" && one.rule.spec.then.outcome === "decline",
@@ -77,7 +81,7 @@ export function explain(
   const { subject } = spend;
   const omitted =
     Math.max(0, matches.length - MAX_RECORDED_MATCHES) + Math.max(0, unknown.length - MAX_RECORDED_UNKNOWNS);
-  return {
+  const decision: Decision = {
     id,
     time: formatInstant(subject.nowMs),
     outcome: verdict.outcome,
@@ -113,5 +117,20 @@ export function explain(
     shadow: judgement.shadow,
     rules_version: rules.version,
     facts: request.facts,
+    custom: request.custom,
+    groups: subject.groups,
+    last_four: gathered.lastFour,
   };
+  if (verdict.outcome !== "approve") addMessage(decision, matches, subject.nowMs);
+  const passed = spend.confirmation ? judgement.findings.filter((one) => one.isOverridden && isLive(one)) : [];
+  // The retry uses the confirmation up even if no rule would stop it now. A smaller purchase that needs none does not.
+  if (
+    spend.confirmation &&
+    isApproval(verdict.outcome) &&
+    (passed.length > 0 || request.amountMinor === spend.confirmation.amountMinor)
+  ) {
+    const ids = passed.map(({ rule }) => rule.spec.id);
+    decision.allowed_by = { decision: spend.confirmation.decision, rules: ids };
+  }
+  return decision;
 }

@@ -3,7 +3,7 @@ import { purchaseOf } from "../../rules/facts/trackers.ts";
 import type { Books } from "../books/books.ts";
 import { noteAlias } from "../books/links.ts";
 import { positionOf } from "../books/position.ts";
-import { chargeFor, chargesFor } from "../books/usage/charges.ts";
+import { chargedPartMinor, chargeFor, chargesFor } from "../books/usage/charges.ts";
 import { lockClaimsFor } from "../books/usage/locks.ts";
 import { type Decision, isApproval, movesMoney } from "../model.ts";
 import { type AnswerEntry, type Charge, MAX_MERCHANT_LENGTH, type TransactionRecord } from "../state/records.ts";
@@ -75,16 +75,17 @@ function entryFor(
 function stacked(earlier: readonly Charge[], raise: readonly Charge[], usedMinor: number): Charge[] {
   return [
     ...earlier.filter(([, , , fromMinor = 0]) => fromMinor < usedMinor),
-    ...raise.map(
-      (charge): Charge =>
-        earlier.some(([name]) => name === charge[0]) ? [charge[0], charge[1], charge[2], usedMinor] : charge,
-    ),
+    ...raise.map((charge): Charge => {
+      const [counter, bucketEndMs, flags, , partMinor] = charge;
+      if (partMinor !== undefined) return [counter, bucketEndMs, flags, chargedPartMinor(earlier, counter), partMinor];
+      return earlier.some(([name]) => name === counter) ? [counter, bucketEndMs, flags, usedMinor] : charge;
+    }),
   ];
 }
 
 /**
  * Checks that the books now carry what was approved. A request that came after the provider's reports is exempt,
- * because those have the last word: one that the provider has already reversed holds nothing.
+ * because those have the last word: one that the provider has already reversed in part holds only the rest.
  */
 export function assertBooked(transaction: TransactionRecord, gathered: GatheredFacts, decision: Decision): void {
   const { request, spend, isAfterReports } = gathered;
@@ -125,9 +126,9 @@ export function rememberAttempt(
   const { request, spend, card } = gathered;
   const { provider } = request;
   const { subject } = spend;
-  for (const { rule } of findings) {
-    const charge = rule.spec.limit?.counting === "attempts" && chargeFor(rule, subject, subject.nowMs);
-    if (charge) books.countsOf(provider, request.card).add(charge, spend.extraMinor, 1);
+  for (const finding of findings) {
+    const charge = finding.rule.spec.limit?.counting === "attempts" && chargeFor(finding, subject, subject.nowMs);
+    if (charge) books.countsOf(provider, request.card).add(charge, charge[4] ?? spend.extraMinor, 1);
   }
 
   const { trackers } = books.context.rules;
@@ -140,7 +141,7 @@ export function rememberAttempt(
   if (addsToken) usage.tokenAddedMs = subject.nowMs;
   if (verdict.frozenBy !== undefined) usage.frozen = { rule: verdict.frozenBy, thaws: card?.thaws ?? 0 };
   if (trackers.length === 0) return;
-  usage.history ??= { ...card?.elsewhere?.history };
+  usage.history ??= { ...spend.usage?.history };
   // A decline for our own outage, a stale request, or an answer left to the provider says nothing about the cardholder.
   if (decision.reason === "system_unavailable" || decision.reason === "invalid_request") return;
   for (const [key, tracker] of trackers) {

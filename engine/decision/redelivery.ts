@@ -5,6 +5,7 @@ import { hash32 } from "../../rules/facts/fingerprint.ts";
 import type { Books } from "../books/books.ts";
 import { isAnswer } from "../books/entries.ts";
 import { positionOf } from "../books/position.ts";
+import { defaultMessageFor } from "../cardholder-messages.ts";
 import { type Decision, type DecisionRequest, isApproval } from "../model.ts";
 import { logKey } from "../state/keys.ts";
 import { decisionOfLine, rangeOfLine } from "../state/log-line.ts";
@@ -100,6 +101,7 @@ export const SUMMARY_FIELDS = [
   "outcome",
   "reason",
   "approved_minor",
+  "cardholder_message",
   "fallback",
   "account",
   "funding_account",
@@ -116,5 +118,10 @@ export type DecisionSummary = Pick<Decision, (typeof SUMMARY_FIELDS)[number]>;
 export function decisionFromSummary(request: DecisionRequest, summary: DecisionSummary): Decision {
   const { provider, kind, id, transaction = id, card, direction, amountMinor, currency, facts } = request;
   const asked = { provider, kind, request_id: id, transaction, card, direction, amount_minor: amountMinor, currency };
-  return { ...summary, ...asked, facts };
+  return {
+    ...summary,
+    cardholder_message: summary.cardholder_message ?? defaultMessageFor({ ...summary, currency }),
+    ...asked,
+    facts,
+  };
 }

@@ -1,6 +1,6 @@
 /** Turns findings, states and funds into one answer. The strictest wins, so the order of rules never matters. */
 import type { Finding } from "../books/usage/charges.ts";
-import { type DecisionRequest, isApproval, type Reason } from "../model.ts";
+import { type DecisionRequest, isApproval, movesMoney, type Reason } from "../model.ts";
 import { approveIfCovered, forcedApproval, type Ruling, refusal } from "./approval.ts";
 import type { DecisionFacts } from "./facts.ts";
 import { effectsOf, type RuleEffects, type RuleExtras } from "./rule-effects.ts";
@@ -52,7 +52,7 @@ function answerTo(effects: RuleEffects, facts: DecisionFacts): Ruling {
 /** A refund belongs to the account, so it is taken on a frozen or closed card. Turning it away would only hurt its holder. */
 function blockOf({ request, cardState, accountState }: DecisionFacts): Reason | undefined {
   if (accountState === "closed") return "account_closed";
-  if (request.direction === "credit") return undefined;
+  if (request.direction === "credit" && movesMoney(request.kind)) return undefined;
   if (cardState === "closed") return "card_closed";
   if (accountState !== "active") return "account_frozen";
   return cardState === "active" ? undefined : "card_frozen";

@@ -54,6 +54,7 @@ function bookAnswer(books: Books, request: DecisionRequest, card: Card | undefin
 
   // The stand-in has judged its age already, by the time at which it came.
   const gathered = { ...gatherFacts(books, request, card, told.id), isStale: told.reason === "invalid_request" };
+  gathered.spend.confirmation = undefined;
   const judgement = judge(books.context.rules, gathered);
   if (!first) rememberAttempt(books, gathered, judgement, decision);
   recordAnswer(books, gathered, judgement, decision);

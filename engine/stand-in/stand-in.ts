@@ -93,13 +93,14 @@ export class StandIn {
       account,
       cardState: known.stateOf(key),
       accountState: known.stateOf(head),
-      cardTags: recent?.tags,
+      profile: recent,
       usedMinor: this.#allowances.usedMinor(key),
     };
     // An approval that cannot be written down would never become a hold.
-    const mayApprove = this.#journal.isDependable && known.isComplete;
+    const knowsBlocks = known.isComplete && (known.hasReadList || settings.beforeBlocksKnown === "fallback");
+    const mayApprove = this.#journal.isDependable && knowsBlocks;
     const fallback = mayApprove || asked.fallback === "abstain" ? asked.fallback : "decline";
-    const context = { rules, settings, nowMs: clocks.nowMs(), passedMs: clocks.passedMs() };
+    const context = { rules, settings, nowMs: clocks.nowMs(), passedMs: clocks.passedMs(), lists: this.loader.lists };
     const { answer, chargedMinor } = chooseFallback({ ...asked, fallback }, card, context);
     const isOutage = !queues.store.isAvailable(key) || !queues.store.isAvailable(head);
     this.#allowances.charge(key, chargedMinor, isOutage, context.nowMs);

@@ -138,6 +138,20 @@ export function loneKey(type: string, ...parts: string[]): string {
 export const cardKey = (provider: string, card: string): string => loneKey("card", provider, card);
 export const pointerKey = (provider: string, transaction: string): string => loneKey("whose", provider, transaction);
 
+/** A group's own ceilings. */
+export const groupKey = (kind: string, id: string): string => loneKey("group", kind, id);
+
+export const budgetKey = (name: string): string => loneKey("budget", ...name.split("\n"));
+
+/** An account's share of a budget, as the budget last heard it. It is in the budget's shard. */
+export function shareKey(name: string, account: string): string {
+  const budget = budgetKey(name);
+  return joined(budget.replace("}budget|", "}share|"), [account]);
+}
+
+/** Index of a shard's changed shares that their budgets may not have heard of: version, account, the budget's name. */
+export const unsharedKey = (tag: string): string => `${tag}unshared`;
+
 /** A key among those that belong to the program as a whole. They share a shard. */
 export function programKey(...parts: string[]): string {
   return joined("{0}program", parts);

@@ -3,6 +3,7 @@
  * The log is most of what the store holds, so the fields that every decision has go by position and not by name.
  */
 
+import { defaultMessageFor } from "../cardholder-messages.ts";
 import type { Decision } from "../model.ts";
 import { nameOfMember, PAYLOAD, type Range } from "../store/store.ts";
 import { decode, encode } from "./codec.ts";
@@ -42,6 +43,13 @@ export function logLineOf(decision: Decision): string {
     unknown: decision.unknown,
     omitted: decision.omitted,
     shadow: decision.shadow,
+    cardholder_message:
+      decision.cardholder_message === defaultMessageFor(decision) ? undefined : decision.cardholder_message,
+    frees_at: decision.frees_at,
+    allowed_by: decision.allowed_by,
+    custom: decision.custom,
+    groups: decision.groups,
+    last_four: decision.last_four,
   };
   const values: unknown[] = [byName];
   for (const field of BY_POSITION) values.push(decision[field]);
@@ -51,7 +59,13 @@ export function logLineOf(decision: Decision): string {
 export function decisionOfLine(line: string): Decision {
   const id = nameOfMember(line);
   const [byName, ...values] = decode<[object, ...unknown[]]>(line.slice(id.length + 1));
-  return { id, ...Object.fromEntries(BY_POSITION.map((field, at) => [field, values[at]])), ...byName } as Decision;
+  const decision = {
+    id,
+    ...Object.fromEntries(BY_POSITION.map((field, at) => [field, values[at]])),
+    ...byName,
+  } as Decision;
+  if (decision.outcome !== "approve") decision.cardholder_message ??= defaultMessageFor(decision);
+  return decision;
 }
 
 /** The range that holds the line of one decision, if the index has it. */

@@ -2,10 +2,11 @@
  * What is stored. These shapes and the keys in `keys.ts` are format 1: a change that an earlier release could not
  * read, or that cannot read an earlier release's data, needs a new number in `codec.ts` and a migration.
  */
-import type { History } from "../../rules/facts/subject.ts";
+import type { DeclaredFacts } from "../../rules/facts/custom-facts.ts";
+import type { CustomFacts, Groups, History } from "../../rules/facts/subject.ts";
 import type { Tally } from "../../rules/facts/tally.ts";
 import type { Purchase } from "../../rules/facts/trackers.ts";
-import type { Kind } from "../../rules/vocabulary.ts";
+import type { Direction, Kind } from "../../rules/vocabulary.ts";
 import type { Contact, EventType, Outcome, Reason, State, StatedTotals } from "../model.ts";
 
 /**
@@ -26,6 +27,24 @@ export interface BlockState {
   versions?: Partial<Record<BlockSource, number>>;
 }
 
+/** A card's, account's or group's own ceiling for one limit. A field left out is the rule's. */
+export interface Ceiling {
+  amountMinor?: number;
+  currency: string;
+  count?: number;
+  untilMs?: number;
+}
+
+/** What the program says of a card or an account, for its rules. */
+export interface Profile {
+  groups?: Groups;
+  custom?: CustomFacts;
+  /** The type that each custom fact was declared with when it was set. */
+  customTypes?: DeclaredFacts;
+  /** By rule id. */
+  ceilings?: Record<string, Ceiling>;
+}
+
 export interface Balance {
   postedMinor: number;
   currency: string;
@@ -37,7 +56,7 @@ export interface Balance {
   unreported?: [fromMs: number, amountMinor: number];
 }
 
-export interface AccountRecord extends BlockState {
+export interface AccountRecord extends BlockState, Profile {
   /** Absent until the ledger has told us. An unknown balance is not a zero balance. */
   balance?: Balance;
   /** The date of a balance that the ledger has since disowned. An older one is still stale. */
@@ -46,7 +65,10 @@ export interface AccountRecord extends BlockState {
   /** The sum of open holds, by currency. */
   heldMinor?: Record<string, number>;
   tags?: string[];
+  /** Its own limits by counter, and its share of each shared budget by the budget's name. */
   tallies?: Record<string, Tally>;
+  /** Rises with every change to those shares, so that a budget can tell a newer report of one from an older. */
+  sharesVersion?: number;
   /** When the account is next due to have its holds checked for expiry. */
   dueMs?: number;
   /** Names the present failure of the ledger, by the first decision that it made a fallback of. */
@@ -54,7 +76,7 @@ export interface AccountRecord extends BlockState {
 }
 
 /** A card's profile. It is stored apart from any account, because it says which account to go to. */
-export interface CardRecord extends BlockState {
+export interface CardRecord extends BlockState, Profile {
   /** The account it is linked to. */
   account?: string;
   /** The account its provider last named, which events may leave out. */
@@ -64,6 +86,11 @@ export interface CardRecord extends BlockState {
   movedMs?: number;
   tags?: string[];
   contact?: Contact;
+  lastFour?: string;
+  replaces?: string;
+  replacedBy?: string;
+  /** The cards before and after it in its line of replacements, the latest first. They share limits and locks. */
+  related?: string[];
   issuedMs?: number;
   tokenAddedMs?: number;
   pushRequestedMs?: number;
@@ -87,6 +114,38 @@ export interface CardUsage {
   frozen?: { rule: string; thaws: number };
   /** What fallbacks have approved during a failure of the ledger. */
   allowance?: [ledgerOutage: string, usedMinor: number];
+  confirmations?: Confirmation[];
+}
+
+/** The cardholder has said "that was me" of a decision, so one retry may pass the rules that stopped it. */
+export interface Confirmation {
+  decision: string;
+  rules: string[];
+  kind: Kind;
+  direction: Direction;
+  amountMinor: number;
+  currency: string;
+  /** The merchant's id, or else its name, or else its MCC. */
+  merchant: string;
+  untilMs: number;
+  /** The decision on the retry that passed. */
+  usedBy?: string;
+}
+
+/** A budget that any number of accounts draw on. */
+export interface BudgetRecord {
+  /** The sum of the accounts' shares, as each last reported it. */
+  tally?: Tally;
+  reservations?: Reservation[];
+}
+
+/** Room that is kept for a decision in progress. After `checkMs` its account is asked what became of it. */
+export type Reservation = [decision: string, account: string, amountMinor: number, count: number, checkMs: number];
+
+/** One account's part of a budget. */
+export interface Share {
+  version: number;
+  tally?: Tally;
 }
 
 /** A card that is tied to a merchant, or used up, by a purchase. */
@@ -134,6 +193,8 @@ export interface AnswerEntry extends EntryBase {
   ledgerDown?: true;
   /** Another delivery was given this approval, so a stand-in decline must not undo it. */
   repeated?: true;
+  /** The cardholder has confirmed it, which gives one retry however often they do. */
+  confirmed?: true;
 }
 
 /** What the provider told us. `lapse` is our own expiry of the hold. */
@@ -160,9 +221,14 @@ export type Entry = AnswerEntry | ReportEntry;
 export const CHARGE_PER_ACCOUNT = 1;
 export const CHARGE_LESS_REFUNDS = 2;
 export const CHARGE_REFUNDS_ONLY = 4;
+/** The counter is a budget's name, and the count is the account's share of it. It comes with `CHARGE_PER_ACCOUNT`. */
+export const CHARGE_SHARED = 8;
 
-/** A limit's bucket that counts this transaction. A raise counts from `fromMinor` up, in the bucket of its own day. */
-export type Charge = [counter: string, bucketEndMs: number, flags: number, fromMinor?: number];
+/**
+ * A limit's bucket that counts this transaction. A raise counts from `fromMinor` up, in the bucket of its own day.
+ * A limit on part of the amount counts no more than `partMinor`.
+ */
+export type Charge = [counter: string, bucketEndMs: number, flags: number, fromMinor?: number, partMinor?: number];
 
 /** What a refund took out of one bucket, so that the refund's reversal can put it back. */
 export type GiveBack = [counter: string, bucketEndMs: number, flags: number, amountMinor: number];

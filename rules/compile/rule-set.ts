@@ -1,7 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Subject } from "../facts/subject.ts";
 import type { Tracker } from "../facts/trackers.ts";
-import { currenciesOf } from "../language/currencies.ts";
 import { readRuleSet } from "../language/read-rule-set.ts";
 import type { RuleSetSpec, RuleSpec } from "../language/spec.ts";
 import { KINDS, type Kind } from "../vocabulary.ts";
@@ -27,8 +26,8 @@ export class RuleSet {
   readonly trackers: readonly (readonly [key: string, tracker: Tracker])[];
   readonly limits: readonly Rule[];
   readonly #indexes: Map<Kind, RuleIndex>;
-  /** The currencies that the rules were written for. */
-  readonly #currencies: Set<string>;
+  /** The live rules that test or limit an amount in another currency than the file's. */
+  readonly #inOtherCurrencies: readonly Rule[];
   readonly #nextVersions = new Map<string, Rule>();
 
   private constructor(
@@ -37,7 +36,10 @@ export class RuleSet {
   ) {
     this.version = spec.version;
     this.limits = rules.filter((rule) => rule.spec.limit);
-    this.#currencies = currenciesOf(spec);
+    this.#inOtherCurrencies = rules.filter(
+      ({ spec: { mode, currency, limit }, mayHold }) =>
+        mode === "live" && currency !== spec.currency && (mayHold || limit?.amountMinor !== undefined),
+    );
     const trackers = new Map<string, Tracker>();
     for (const rule of rules) {
       if (rule.spec.mode === "shadow") this.#nextVersions.set(rule.spec.id, rule);
@@ -97,10 +99,15 @@ export class RuleSet {
     return screening;
   }
 
-  /** Skipping such a rule would make any currency that no rule was written for a way round it. */
+  /** Skipping such a rule would make a currency a way round it, unless a rule in that currency covers this request. */
   #mayBeEvaded(rule: Rule, subject: Subject): boolean {
-    const isForeign = subject.currency !== rule.spec.currency && !this.#currencies.has(subject.currency);
-    return isForeign && subject.amountMinor > 0 && rule.mayHold?.(subject) === true;
+    const { currency, amountMinor, kind } = subject;
+    const isForeign = currency !== rule.spec.currency && currency !== this.spec.currency;
+    if (!isForeign || amountMinor === 0 || rule.mayHold?.(subject) !== true) return false;
+    return !this.#inOtherCurrencies.some(
+      ({ spec, when, mayHold = when }) =>
+        spec.currency === currency && spec.on.includes(kind) && mayHold(subject) === true,
+    );
   }
 }
 

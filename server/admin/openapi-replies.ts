@@ -53,6 +53,9 @@ const ruleMatch = viewOf<RuleMatch>({
   limit: v.optional(
     viewOf<NonNullable<RuleMatch["limit"]>>({
       per: text,
+      group: v.optional(text),
+      of: v.optional(text),
+      own_ceiling: v.optional(v.literal(true)),
       window: text,
       currency: text,
       amount_minor: v.optional(whole),
@@ -63,12 +66,35 @@ const ruleMatch = viewOf<RuleMatch>({
   ),
 });
 
+const groups = v.optional(about(v.record(text, text), "The group of each kind."));
+const custom = v.optional(
+  about(v.record(text, v.union([text, v.number(), v.boolean(), words])), "The program's own facts."),
+);
+const ceilings = v.optional(
+  v.array(
+    viewOf<Item<CardView["ceilings"]>>({
+      rule: text,
+      amount_minor: v.optional(whole),
+      count: v.optional(whole),
+      until: v.optional(time),
+    }),
+  ),
+);
+
 const decision = viewOf<Decision & { dry_run?: true }>({
   id: text,
   time,
   outcome,
   reason: about(v.nullable(v.picklist(REASONS)), "Null for an approval in full."),
   approved_minor: whole,
+  cardholder_message: v.optional(about(text, "Plain words that an app can show. Absent for an approval in full.")),
+  frees_at: v.optional(about(time, "When the limit that stopped it will have room for it.")),
+  allowed_by: v.optional(
+    about(
+      viewOf<NonNullable<Decision["allowed_by"]>>({ decision: text, rules: words }),
+      "The decision that the cardholder confirmed, and the rules that this retry passed.",
+    ),
+  ),
   rules: v.array(ruleMatch),
   fallback: about(v.boolean(), "The engine could not decide in time, so this is the configured fallback."),
   fallback_cause: v.optional(v.picklist(FALLBACK_CAUSES)),
@@ -103,6 +129,9 @@ const decision = viewOf<Decision & { dry_run?: true }>({
   ),
   rules_version: text,
   facts: decisionFacts,
+  custom,
+  groups,
+  last_four: v.optional(text),
   dry_run: v.optional(v.literal(true)),
 });
 
@@ -138,7 +167,9 @@ const hold = viewOf<HoldView>({
 const limit = viewOf<LimitView>({
   id: text,
   mode,
-  per: v.picklist(["card", "account"]),
+  per: about(text, "`card`, `account`, `program` or `group.KIND`."),
+  group: v.optional(text),
+  own_ceiling: v.optional(about(v.object({ until: v.optional(time) }), "The amount and count are the owner's own.")),
   provider: v.optional(text),
   card: v.optional(text),
   window: text,
@@ -156,6 +187,9 @@ const limit = viewOf<LimitView>({
 const account = viewOf<AccountView>({
   ...funds,
   tags: words,
+  groups,
+  custom,
+  ceilings,
   holds: v.array(hold),
   cards: v.array(viewOf<Item<AccountView["cards"]>>({ provider: text, id: text })),
   limits: v.array(limit),
@@ -172,6 +206,12 @@ const card = viewOf<CardView>({
   frozen_by: v.optional(about(text, "The rule that froze it, if one did.")),
   locked_by: about(words, "The rules that have locked it to a merchant or used it up."),
   tags: words,
+  groups,
+  custom,
+  ceilings,
+  last_four: v.optional(text),
+  replaces: v.optional(text),
+  replaced_by: v.optional(text),
   contact: v.optional(viewOf<Contact>({ phone: v.optional(text), email: v.optional(text), app: v.optional(text) })),
   issued_at: v.optional(time),
 });

@@ -157,6 +157,7 @@ export function configSchema(context: ConfigContext) {
         }),
       ),
     }),
+    before_blocks_known: v.optional(choice("value", ["fallback", "decline"]), "fallback"),
     max_request_age: v.optional(spanMs, "15m"),
     holds: section({ expire_after: v.optional(spanMs, "7d"), by_mcc: v.optional(holdLives, {}) }),
     retention: section({ decisions: v.optional(spanMs, "7d"), transactions: v.optional(spanMs, "45d") }),
@@ -179,7 +180,7 @@ export function configSchema(context: ConfigContext) {
 
 export type Config = v.InferOutput<ReturnType<typeof configSchema>>;
 
-export function engineSettings({ funds, holds, retention, max_request_age }: Config): Settings {
+export function engineSettings({ funds, holds, retention, max_request_age, before_blocks_known }: Config): Settings {
   return {
     fundsSource: funds.source,
     unknownAccount: funds.unknown_account,
@@ -187,6 +188,7 @@ export function engineSettings({ funds, holds, retention, max_request_age }: Con
     holdLifeByMccMs: holds.by_mcc,
     decisionRetentionMs: retention.decisions,
     transactionRetentionMs: retention.transactions,
+    beforeBlocksKnown: before_blocks_known,
     maxRequestAgeMs: max_request_age,
     unreportedDebitLifeMs: funds.unreported_debits_for,
   };

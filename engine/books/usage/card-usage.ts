@@ -27,3 +27,8 @@ export function combinedUsage(near: CardUsage | undefined, far: CardUsage | unde
     frozen: (far.frozen?.thaws ?? -1) > (near.frozen?.thaws ?? -1) ? far.frozen : near.frozen,
   };
 }
+
+/** What passes from a card to the others in its line of replacements. A freeze does not. */
+export function inheritedUsage(usage: CardUsage | undefined): CardUsage | undefined {
+  return usage && { ...usage, frozen: undefined };
+}

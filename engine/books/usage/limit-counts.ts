@@ -22,10 +22,10 @@ const isRefundOnly = (charge: Charge): boolean => (charge[2] & CHARGE_REFUNDS_ON
 export function countSpend(counts: Counts, charges: readonly Charge[], position: Position, sign: 1 | -1): void {
   for (const charge of charges) {
     if (isRefundOnly(charge)) continue;
-    const [counter, , flags, fromMinor = 0] = charge;
+    const [counter, , flags, fromMinor = 0, partMinor = Number.POSITIVE_INFINITY] = charge;
     const netMinor = position.countedMinor - (flags & CHARGE_LESS_REFUNDS ? position.refundedMinor : 0);
     const spentMinor = Math.max(0, Math.min(netMinor, raiseAfter(charges, counter, fromMinor) ?? netMinor) - fromMinor);
-    counts.add(charge, sign * spentMinor, fromMinor === 0 ? sign : 0);
+    counts.add(charge, sign * Math.min(spentMinor, partMinor), fromMinor === 0 ? sign : 0);
   }
 }
 
@@ -62,12 +62,13 @@ export function countRefund(
     if (keptMinor > 0) given.push([counter, endMs, flags, keptMinor]);
   }
   for (const limit of limits) {
-    const [counter, , flags] = limit;
+    const [counter, ownEndMs, flags] = limit;
     const isNew = !before.charges?.some((charge) => charge[0] === counter && isRefundOnly(charge));
     let restMinor = is.refundedMinor - (isNew ? 0 : was.refundedMinor);
     for (const { endMs, amountMinor } of bucketsOf(counts.tallyOf(limit), counts.nowMs)) {
       const takenMinor = Math.min(restMinor, amountMinor);
-      if (takenMinor <= 0) break;
+      // Spend that is later than the refund cannot be what it refunds.
+      if (takenMinor <= 0 || endMs > ownEndMs) break;
       counts.add([counter, endMs, flags], -takenMinor, 0);
       given.push([counter, endMs, flags, takenMinor]);
       restMinor -= takenMinor;

@@ -1,0 +1,74 @@
+/** Chooses the words for the cardholder: those of the rule that stopped the request, or else the usual ones for its reason. */
+import { formatInstant, MINUTE_MS } from "../../formats/time.ts";
+import { NEVER_MS, usageOf } from "../../rules/facts/tally.ts";
+import { type Finding, isLive } from "../books/usage/charges.ts";
+import { defaultMessageFor } from "../cardholder-messages.ts";
+import type { Decision } from "../model.ts";
+
+/** Sets the decision's `cardholder_message` and `frees_at`. */
+export function addMessage(decision: Decision, matches: readonly Finding[], nowMs: number): void {
+  const { outcome, reason } = decision;
+  const stopping = matches.filter((match) => isLive(match) && match.reason === reason && match.rule.spec.then.outcome);
+  const freesMs =
+    reason === "suspected_fraud" || outcome === "challenge"
+      ? NEVER_MS
+      : Math.max(0, ...stopping.map((match) => freesMsOf(match, nowMs)));
+  const [first] = stopping;
+  const when = first && freesMs < NEVER_MS ? wallTimeOf(freesMs, first.rule.spec.timezone) : undefined;
+  if (when) decision.frees_at = formatInstant(freesMs);
+
+  const own = stopping
+    .filter(({ isIncomparable, reason, rule }) => !isIncomparable && reason === rule.spec.reason)
+    .map(({ rule }) => rule.spec.message)
+    .find((message) => message !== undefined && (when || !message.includes("{frees_at}")));
+  const usual = defaultMessageFor(decision);
+  decision.cardholder_message =
+    own?.replaceAll("{frees_at}", when ?? "") ?? (when ? `${usual} It frees up on ${when}.` : usual);
+}
+
+/**
+ * When the limit will have room for this request. If the request is larger than the whole limit, it is when the limit
+ * is next wholly free. `NEVER_MS` for a rule that waiting does not help with.
+ */
+function freesMsOf({ rule, tally = [], ceiling, adds, reason }: Finding, nowMs: number): number {
+  const { limit, then } = rule.spec;
+  if (
+    !limit ||
+    limit.window.type === "transaction" ||
+    !ceiling ||
+    !adds ||
+    then.freeze ||
+    reason === "currency_mismatch"
+  )
+    return NEVER_MS;
+  // What is spent or reserved just now is the last to stop counting.
+  const lastMs = rule.bucketEnd(nowMs);
+  const ends = tally.filter((endMs, at) => at % 3 === 0 && endMs > nowMs && endMs < lastMs).sort((a, b) => a - b);
+  const { amountMinor = Number.POSITIVE_INFINITY, count = Number.POSITIVE_INFINITY } = ceiling;
+  const hasRoomAt = (atMs: number): boolean => {
+    const used = usageOf(tally, atMs);
+    const isEmpty = used.amountMinor === 0 && used.count === 0;
+    return isEmpty || (used.amountMinor + adds.amountMinor <= amountMinor && used.count + adds.count <= count);
+  };
+  return ends.find(hasRoomAt) ?? lastMs;
+}
+
+/** One for each time zone that a rule uses. */
+const FORMATS = new Map<string, Intl.DateTimeFormat>();
+
+/** Such as `March 7, 2030 at 12:00 AM EST`. It is rounded up to a minute, so that the limit has freed up by then. */
+function wallTimeOf(atMs: number, timeZone: string): string {
+  const format =
+    FORMATS.get(timeZone) ??
+    new Intl.DateTimeFormat("en-US", {
+      timeZone,
+      year: "numeric",
+      month: "long",
+      day: "numeric",
+      hour: "numeric",
+      minute: "2-digit",
+      timeZoneName: "short",
+    });
+  FORMATS.set(timeZone, format);
+  return format.format(Math.ceil(atMs / MINUTE_MS) * MINUTE_MS).replaceAll("\u202f", " ");
+}
