@@ -46,7 +46,9 @@ export function standingEntries(entries: readonly Entry[]): Entry[] {
     else if (entry.type === "decline") overruled.push(...overruledBy(entry, entries));
   }
   const standing = entries.filter((entry) =>
-    isAnswer(entry) ? isApproval(entry.outcome) && !overruled.includes(entry) : entry.type !== "decline",
+    isAnswer(entry)
+      ? (isApproval(entry.outcome) || entry.overtaken) && !overruled.includes(entry)
+      : entry.type !== "decline",
   );
   if (standing.length < 2) return standing;
 

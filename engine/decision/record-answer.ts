@@ -20,6 +20,7 @@ export function recordAnswer(
   const { subject } = spend;
   const isApproved = isApproval(decision.outcome);
   const entry = entryFor(gathered, decision);
+  if (gathered.isOvertaken && !entry.raise && decision.reason === "provider_declined") entry.overtaken = true;
   const { rules } = books.context;
   const charges = chargesFor(findings, subject, rules, subject.nowMs);
   const locks = lockClaimsFor(findings, subject, spend.unlocks);

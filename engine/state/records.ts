@@ -193,6 +193,8 @@ export interface AnswerEntry extends EntryBase {
   ledgerDown?: true;
   /** Another delivery was given this approval, so a stand-in decline must not undo it. */
   repeated?: true;
+  /** It was declined because its provider's reports had overtaken it. It still opens the transaction, for nothing. */
+  overtaken?: true;
   /** The cardholder has confirmed it, which gives one retry however often they do. */
   confirmed?: true;
 }

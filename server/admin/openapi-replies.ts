@@ -167,7 +167,7 @@ const hold = viewOf<HoldView>({
 const limit = viewOf<LimitView>({
   id: text,
   mode,
-  per: about(text, "`card`, `account`, `program` or `group.KIND`."),
+  per: about(text, "`card`, `account`, `program` or `group.KIND`.") as v.GenericSchema<LimitView["per"]>,
   group: v.optional(text),
   own_ceiling: v.optional(about(v.object({ until: v.optional(time) }), "The amount and count are the owner's own.")),
   provider: v.optional(text),
