@@ -14,7 +14,7 @@ import { json, problem, tooLarge, toResponse, tryAgain } from "../http/respond.t
 import type { Services } from "../services/services.ts";
 import { openApiDocument } from "./openapi.ts";
 import { audited } from "./routes/audit.ts";
-import type { Caller, Endpoint } from "./routes/endpoint.ts";
+import type { AuditDetails, Caller, Endpoint } from "./routes/endpoint.ts";
 import { ENDPOINTS } from "./routes/endpoints.ts";
 import { pushEndpointsOf } from "./routes/push-provisioning.ts";
 import { serveConsole } from "./serve-console.ts";
@@ -70,10 +70,10 @@ async function serve(c: Context, endpoint: Endpoint, caller: Caller, services: S
     body = read(endpoint.body, bytes.length === 0 ? {} : parseJson(bytes));
   }
   const param = (name: string): string => c.req.param(name) ?? "";
-  const handle = async (): Promise<Response> => {
-    const result = await endpoint.handle({ param, query, body, caller, arrivedMs }, services);
+  const handle = async (addToAudit: (details: AuditDetails) => void): Promise<Response> => {
+    const result = await endpoint.handle({ param, query, body, caller, arrivedMs, addToAudit }, services);
     if (result === undefined) return problem(404, "nothing is known by that id");
     return result instanceof Response ? result : json(result);
   };
-  return isChange ? audited({ endpoint, caller, params: c.req.param(), body }, services, handle) : handle();
+  return isChange ? audited({ endpoint, caller, params: c.req.param(), body }, services, handle) : handle(() => {});
 }

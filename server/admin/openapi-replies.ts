@@ -2,6 +2,8 @@
 import * as v from "valibot";
 import type { CardView } from "../../engine/accounts/cards.ts";
 import type { AccountView, FundsView, HoldView, LimitView, TransactionView } from "../../engine/accounts/views.ts";
+import type { BudgetsView, GroupView } from "../../engine/controls/budgets.ts";
+import type { ConfirmationView } from "../../engine/controls/confirmations.ts";
 import {
   type Contact,
   type Decision,
@@ -249,9 +251,16 @@ export const REPLY_SCHEMAS = {
   Account: account,
   BalanceResult: v.object({ result, ...funds }),
   Card: card,
+  Confirmation: viewOf<ConfirmationView>({
+    decision: text,
+    rules: about(words, "The rules that the retry may pass."),
+    until: time,
+    used: about(v.boolean(), "The retry has been made, and no other will pass."),
+  }),
   Decision: decision,
   DecisionPage: decisionPage,
   EventResult: v.object({ result }),
+  Group: viewOf<GroupView>({ kind: text, id: text, limits: v.array(limit), ceilings }),
   Hold: hold,
   Limit: limit,
   Problem: v.object({
@@ -260,6 +269,7 @@ export const REPLY_SCHEMAS = {
     status: whole,
     detail: about(text, "The cause, for a person to read."),
   }),
+  Program: viewOf<Pick<BudgetsView, "limits">>({ limits: v.array(limit) }),
   RuleMatch: ruleMatch,
   Transaction: transaction,
 } satisfies Record<string, v.GenericSchema>;
@@ -273,6 +283,15 @@ export const REPLIES: Readonly<Record<string, { schema?: keyof typeof REPLY_SCHE
   "DELETE /v1/accounts/:id/holds/:provider/:transaction": { schema: "Account" },
   "GET /v1/cards/:provider/:id": { schema: "Card" },
   "PUT /v1/cards/:provider/:id": { schema: "Card" },
+  "PUT /v1/cards/:provider/:id/limits/:rule": { schema: "Card" },
+  "DELETE /v1/cards/:provider/:id/limits/:rule": { schema: "Card" },
+  "PUT /v1/accounts/:id/limits/:rule": { schema: "Account" },
+  "DELETE /v1/accounts/:id/limits/:rule": { schema: "Account" },
+  "GET /v1/groups/:kind/:id": { schema: "Group" },
+  "PUT /v1/groups/:kind/:id/limits/:rule": { schema: "Group" },
+  "DELETE /v1/groups/:kind/:id/limits/:rule": { schema: "Group" },
+  "GET /v1/program": { schema: "Program" },
+  "POST /v1/decisions/:id/allow": { schema: "Confirmation" },
   "POST /v1/decisions": { schema: "Decision" },
   "GET /v1/decisions": { schema: "DecisionPage" },
   "GET /v1/decisions/:id": { schema: "Decision" },

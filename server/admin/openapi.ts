@@ -5,6 +5,7 @@ import type { Mapping } from "../../formats/schema.ts";
 import { factEntries } from "./openapi-facts.ts";
 import { REPLIES, REPLY_SCHEMAS } from "./openapi-replies.ts";
 import type { Endpoint } from "./routes/endpoint.ts";
+import { custom } from "./routes/fields.ts";
 import { eventSchema, requestSchema } from "./routes/traffic.ts";
 
 const PATH_PARAMETER = /:(\w+)/g;
@@ -96,7 +97,8 @@ function parametersOf({ path, query }: Endpoint): Mapping[] {
 /** Adds the facts to the bodies of a request and an event, whose own schemas leave them to `factsFromJson`. */
 function withFacts(body: v.GenericSchema): v.GenericSchema {
   const carrier = [requestSchema, eventSchema].find((schema) => schema === body);
-  return carrier ? v.looseObject({ ...carrier.entries, ...factEntries() }) : body;
+  const own: v.ObjectEntries = body === requestSchema ? { custom: v.nullish(custom) } : {};
+  return carrier ? v.looseObject({ ...carrier.entries, ...factEntries(), ...own }) : body;
 }
 
 function jsonSchemaOf(schema: v.GenericSchema): JsonSchema {

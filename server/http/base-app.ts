@@ -4,6 +4,7 @@
  */
 import { Hono } from "hono";
 import type { Engine } from "../../engine/engine.ts";
+import { Conflict } from "../../engine/model.ts";
 import { StoreError } from "../../engine/store/store.ts";
 import { InputError } from "../../formats/input-error.ts";
 import { describeError, type Log } from "../telemetry/log.ts";
@@ -38,6 +39,7 @@ export function baseApp({ health, engine, metrics, log }: Dependencies, { showsD
   });
   app.notFound(() => problem(404, "there is no such route"));
   app.onError((error) => {
+    if (error instanceof Conflict) return problem(409, error.message);
     if (error instanceof InputError) return problem(400, error.message);
     if (error instanceof StoreError) return tryAgain(error.message);
     metrics.failures.inc({ task: "request" });

@@ -27,8 +27,8 @@ const MAX_WAITING_ENTRIES = 10_000;
 /** How a change ended. `unknown` is a failure that may have come after some of it was stored. */
 export type Ending = "made" | "refused" | "unknown";
 
-/** Ends a pending entry, and never throws. `target` replaces the entry's own, to name what the change created. */
-type FinishEntry = (ending: Ending, target?: AuditedChange["target"]) => Promise<void>;
+/** Ends a pending entry, and never throws. `learned` replaces those fields of it with what the change has shown. */
+type FinishEntry = (ending: Ending, learned?: Pick<AuditedChange, "target" | "values">) => Promise<void>;
 
 interface UrgentEntry {
   trail: Trail;
@@ -64,8 +64,8 @@ export class AuditRecorder {
   /** @throws StoreError if the entry cannot be written, and then the change must not be made */
   async begin(trail: Trail, change: AuditedChange): Promise<FinishEntry> {
     const ticket = await this.trails[trail].addPending(change);
-    return async (ending, target = change.target) => {
-      const outcome = ending === "refused" ? undefined : { target, unconfirmed: ending === "unknown" || undefined };
+    return async (ending, learned) => {
+      const outcome = ending === "refused" ? undefined : { ...learned, unconfirmed: ending === "unknown" || undefined };
       await this.trails[trail].resolvePending(ticket, outcome).catch((error) => this.#report(change, error));
     };
   }
@@ -75,9 +75,9 @@ export class AuditRecorder {
     const change = { ...untimed, time: formatInstant(this.engine.clock()) };
     const name = `${sortableTime(Date.now())}-${uniqueToken()}.json`;
     if (this.#urgent.size < MAX_WAITING_ENTRIES) this.#keep(name, { trail, change: { ...change, unconfirmed: true } });
-    return async (ending) => {
+    return async (ending, learned) => {
       if (ending === "refused") return this.#forget(name);
-      const entry = { trail, change: { ...change, unconfirmed: ending === "unknown" || undefined } };
+      const entry = { trail, change: { ...change, ...learned, unconfirmed: ending === "unknown" || undefined } };
       await this.#enter(name, entry).catch((error) => {
         if (this.#urgent.has(name)) this.#urgent.set(name, entry);
         this.#report(change, error);

@@ -1,7 +1,8 @@
 import * as v from "valibot";
 import { MAX_AMOUNT_MINOR } from "../../../formats/money.ts";
-import { type Endpoint, endpoint, urgentIfBlocking } from "./endpoint.ts";
-import { currency, cursor, instant, minor, providerNamed, state, tags } from "./fields.ts";
+import { ownerAuditing } from "./audit.ts";
+import { type Endpoint, endpoint } from "./endpoint.ts";
+import { currency, cursor, custom, groups, instant, minor, providerNamed, state, tags } from "./fields.ts";
 
 export const ACCOUNT_ENDPOINTS: Endpoint[] = [
   endpoint({
@@ -14,17 +15,21 @@ export const ACCOUNT_ENDPOINTS: Endpoint[] = [
   endpoint({
     method: "PUT",
     path: "/v1/accounts/:id",
-    summary: "Set an account's state, tags or credit limit",
+    summary: "Set an account's state, tags, groups, own facts or credit limit",
     body: v.strictObject({
       state: v.optional(state),
       tags: v.optional(tags),
+      groups: v.nullish(groups),
+      custom: v.nullish(custom),
       credit_limit_minor: v.optional(minor(0)),
     }),
-    audit: urgentIfBlocking,
+    audit: ownerAuditing,
     async handle({ param, body }, { engine }) {
       await engine.accounts.update(param("id"), {
         state: body.state,
         tags: body.tags,
+        groups: body.groups,
+        custom: body.custom,
         creditLimitMinor: body.credit_limit_minor,
       });
       return engine.accounts.get(param("id"));

@@ -2,10 +2,16 @@ import currencies from "currency-codes";
 import type { Profile } from "../../../console/wire.ts";
 import { OUTCOMES, REASONS } from "../../../engine/model.ts";
 import { currencyExponent } from "../../../formats/iso.ts";
+import type { DeclaredFacts } from "../../../rules/facts/custom-facts.ts";
 import { REQUEST_FACTS } from "../../../rules/facts/request-facts.ts";
 import { KINDS } from "../../../rules/vocabulary.ts";
 import { configuredProviders } from "../../config/providers.ts";
 import { type Endpoint, endpoint } from "./endpoint.ts";
+
+function customFactsOf(declared: DeclaredFacts = {}): Profile["facts"] {
+  const about = "One of the program's own facts.";
+  return Object.fromEntries(Object.entries(declared).map(([name, type]) => [`custom.${name}`, { type, about }]));
+}
 
 export const CONSOLE_ENDPOINTS: Endpoint[] = [
   endpoint({
@@ -21,7 +27,7 @@ export const CONSOLE_ENDPOINTS: Endpoint[] = [
       kinds: KINDS,
       outcomes: OUTCOMES,
       reasons: REASONS,
-      facts: REQUEST_FACTS,
+      facts: { ...REQUEST_FACTS, ...customFactsOf(engine.rules.spec.facts) },
     }),
   }),
   endpoint({

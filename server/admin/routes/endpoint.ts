@@ -1,5 +1,5 @@
 import type * as v from "valibot";
-import type { State } from "../../../engine/model.ts";
+import type { AuditEntry } from "../../../engine/program/audit-trail.ts";
 import type { Schema } from "../../../formats/schema.ts";
 import type { Trail } from "../../services/audit-recorder.ts";
 import type { Services } from "../../services/services.ts";
@@ -18,20 +18,22 @@ export interface Call<Query, Body> {
   caller: Caller;
   /** When the request arrived, by `performance.now()`. */
   arrivedMs: number;
+  /** Adds to a change's audit entry what only making the change can tell. */
+  addToAudit(details: AuditDetails): void;
 }
 
-export interface Auditing {
+export interface AuditDetails {
+  /** Ids to record beside those in the path. The trail can be searched by them. */
+  ids?: Record<string, string | undefined>;
+  /** Values that are safe to keep, beyond those that every route keeps. One replaces the body's field of its name. */
+  values?: Partial<AuditEntry["values"]>;
+}
+
+export interface Auditing extends AuditDetails {
   /** Default: `changes`. */
   trail?: Trail;
-  /** Ids in the body, to record beside those in the path. */
-  ids?: Record<string, string | undefined>;
   /** The change must be tried at once, even if the store cannot take its entry. */
   isUrgent?: boolean;
-}
-
-/** For a body that may set a state. A freeze or closure is urgent: the engine honours it even if the store is away. */
-export function urgentIfBlocking({ state }: { state?: State }): Auditing {
-  return { isUrgent: state !== undefined && state !== "active" };
 }
 
 /** One route of the admin API. Its schemas validate the request, and also describe it. */

@@ -9,6 +9,7 @@ import { CARD_ENDPOINTS } from "./cards.ts";
 import { CONSOLE_ENDPOINTS } from "./console.ts";
 import { DECISION_ENDPOINTS } from "./decisions.ts";
 import type { Endpoint } from "./endpoint.ts";
+import { LIMIT_ENDPOINTS } from "./limits.ts";
 import { PARKED_ENDPOINTS } from "./parked-events.ts";
 import { pushEndpointsOf } from "./push-provisioning.ts";
 import { RULE_ENDPOINTS } from "./rules.ts";
@@ -17,6 +18,7 @@ import { TRAFFIC_ENDPOINTS } from "./traffic.ts";
 export const ENDPOINTS: readonly Endpoint[] = [
   ...ACCOUNT_ENDPOINTS,
   ...CARD_ENDPOINTS,
+  ...LIMIT_ENDPOINTS,
   ...PROVIDERS.flatMap(pushEndpointsOf),
   ...TRAFFIC_ENDPOINTS,
   ...DECISION_ENDPOINTS,

@@ -47,6 +47,21 @@ export const tags = v.pipe(
   }),
 );
 
+/** The engine checks the names and values of `groups` and `custom`, because it knows what the rules declare. */
+export const groups = v.pipe(
+  v.record(
+    v.string(),
+    v.nullable(v.string("expected the group's id, as text")),
+    'expected a mapping, such as { "team": "marketing" }',
+  ),
+  v.description("The group that it is in, by kind. It replaces the whole mapping, and null clears it."),
+);
+
+export const custom = v.pipe(
+  v.record(v.string(), v.unknown(), "expected a mapping of names to values"),
+  v.description("The program's own facts, as the rules declare them under `facts`. Money is in minor units."),
+);
+
 export const queryFlag = v.pipe(
   v.picklist(["true", "false", "1", "0", ""]),
   v.transform((word) => word !== "false" && word !== "0"),

@@ -4,6 +4,8 @@ import { termsOf } from "../../../adapters/kit/timing.ts";
 import type { DecisionRequest, TransactionEvent } from "../../../engine/model.ts";
 import { InputError } from "../../../formats/input-error.ts";
 import { MAX_AMOUNT_MINOR } from "../../../formats/money.ts";
+import type { DeclaredFacts } from "../../../rules/facts/custom-facts.ts";
+import type { CustomFacts } from "../../../rules/facts/subject.ts";
 import { DIRECTIONS, KINDS } from "../../../rules/vocabulary.ts";
 import { decisionHeaders, json } from "../../http/respond.ts";
 import { type Endpoint, endpoint } from "./endpoint.ts";
@@ -41,10 +43,16 @@ export const eventSchema = v.looseObject({
   final: described(v.boolean(), "No other clearing follows, so the rest of the hold is released."),
 });
 
+/** The engine checks it. While the rules declare no facts, it is one more field of the caller's own, and is passed over. */
+function customFromJson(given: unknown, declared: DeclaredFacts = {}): CustomFacts | undefined {
+  return Object.keys(declared).length > 0 ? ((given ?? undefined) as CustomFacts | undefined) : undefined;
+}
+
 /** @param defaults for what the body leaves out */
 function requestFromJson(
   body: v.InferOutput<typeof requestSchema>,
   defaults: { currency: string; nowMs: number },
+  declared: DeclaredFacts | undefined,
 ): DecisionRequest {
   const { kind } = body;
   // An ACH entry has no card. It gets one of its account's own, so that per-card limits and history still work.
@@ -66,6 +74,7 @@ function requestFromJson(
     amountMinor: body.amount_minor ?? 0,
     currency: body.currency ?? defaults.currency,
     facts: factsFromJson(body),
+    custom: customFromJson(body.custom, declared),
     timeMs: isRaise ? defaults.nowMs + 1 : undefined,
     partialAllowed: body.partial_allowed === true && kind === "authorization",
     singleMessage: body.single_message,
@@ -95,15 +104,9 @@ export const TRAFFIC_ENDPOINTS: Endpoint[] = [
       return isCredit ? { trail: "balances", ids: { request: id, card, account }, isUrgent: true } : undefined;
     },
     async handle({ body, query, arrivedMs }, { engine, config, metrics }) {
-      const { currency } = engine.rules.spec;
+      const { currency, facts } = engine.rules.spec;
       const provider = query.dry_run ? providerNamed(body.provider ?? "api", config) : undefined;
-      const request = requestFromJson(
-        { ...body, provider },
-        {
-          currency,
-          nowMs: engine.clock(),
-        },
-      );
+      const request = requestFromJson({ ...body, provider }, { currency, nowMs: engine.clock() }, facts);
       if (query.dry_run) return { ...(await engine.rehearse(request)), dry_run: true };
 
       const { decision, redelivered } = await engine.decide(request, { ...termsOf(config.admin, currency), arrivedMs });

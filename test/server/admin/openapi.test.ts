@@ -71,7 +71,11 @@ test("real replies are as described", async () => {
   const server = await startServer({
     rules: `${DEFAULT_RULES}
   - { id: large, mode: shadow, when: { amount: { gt: 250.00 } }, then: decline }
-  - { id: risky, when: { risk_score: { gt: 900 } }, then: decline }`,
+  - { id: risky, when: { risk_score: { gt: 900 } }, then: decline }
+  - { id: household, limit: { per: account, window: month, count: 90 } }
+  - { id: team, limit: { per: group.team, window: quarter, amount: 900.00 } }
+  - { id: everyone, limit: { per: program, window: month, amount: 9000.00 } }
+facts: { grade: number }`,
   });
   const described = new Set();
   async function call(method, path, body?) {
@@ -88,9 +92,23 @@ test("real replies are as described", async () => {
   await call("PUT", "/v1/accounts/a1", { tags: ["gold"] });
   await call("PUT", "/v1/accounts/a1/balance", { amount_minor: 1000_00, currency: "USD" });
   await call("PUT", "/v1/cards/api/c1", { account: "a1", contact: { phone: "+15550100199" } });
+  await call("PUT", "/v1/cards/api/c1", { groups: { team: "sales" }, custom: { grade: 2 }, last_four: "0042" });
   await call("GET", "/v1/cards/api/c1");
   const { id } = await call("POST", "/v1/decisions", { ...PURCHASE, mcc: "5812", merchant: { name: "CAFE" } });
-  await call("POST", "/v1/decisions", { ...PURCHASE, id: "t2" });
+  const declined = await call("POST", "/v1/decisions", { ...PURCHASE, id: "t2", custom: { grade: 3 } });
+  await call("POST", `/v1/decisions/${declined.id}/allow`);
+  await call("PUT", "/v1/cards/api/c2", { replaces: "c1" });
+  for (const [owner, rule, ceiling] of [
+    ["cards/api/c1", "daily", { amount_minor: 600_00, until: "2999-01-01T00:00:00Z" }],
+    ["accounts/a1", "household", { count: 5 }],
+    ["groups/team/sales", "team", { amount_minor: 1 }],
+  ]) {
+    await call("PUT", `/v1/${owner}/limits/${rule}`, ceiling);
+    await call("POST", "/v1/decisions?dry_run=true", { ...PURCHASE, id: "t4", amount_minor: 400_00 });
+    await call("DELETE", `/v1/${owner}/limits/${rule}`);
+  }
+  await call("GET", "/v1/groups/team/sales");
+  await call("GET", "/v1/program");
   await call("POST", "/v1/decisions?dry_run=true", { ...PURCHASE, id: "t3" });
   await call("POST", "/v1/events", { id: "e1", type: "reversal", transaction: "t1", card: "c1", amount_minor: 1_00 });
   await call("GET", "/v1/decisions");
