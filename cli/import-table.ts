@@ -21,7 +21,7 @@ export function importBalancesCommand(): Command {
 
 export function importCardsCommand(): Command {
   return tableCommand("cards", importCards)
-    .summary("link, freeze and tag cards from a file")
+    .summary("link, freeze, describe and replace cards from a file")
     .option("--provider <name>", "for rows that give none");
 }
 

@@ -24,6 +24,8 @@ export interface ImportOptions extends Omit<TableOptions, "zone"> {
 export interface Change {
   /** Changes with the same key are written one after another, in the file's order. */
   key: string;
+  /** A second key, for a change that depends on another card or account too. */
+  otherKey?: string;
   write(): Promise<UpdateResult>;
 }
 
@@ -98,6 +100,16 @@ async function writeAll(table: Table, importer: Importer, { onStopped }: ImportO
 
 function groupedByKey(changes: readonly Placed[]): Placed[][] {
   const groups = new Map<string, Placed[]>();
-  for (const change of changes) if (!groups.get(change.key)?.push(change)) groups.set(change.key, [change]);
-  return [...groups.values()];
+  for (const change of changes) {
+    const { key, otherKey = key } = change;
+    const group = groups.get(key) ?? [];
+    const other = groups.get(otherKey) ?? group;
+    if (other !== group) {
+      group.push(...other);
+      for (const [name, its] of groups) if (its === other) groups.set(name, group);
+    }
+    group.push(change);
+    groups.set(key, group).set(otherKey, group);
+  }
+  return [...new Set(groups.values())];
 }

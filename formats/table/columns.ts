@@ -19,6 +19,8 @@ export interface Field {
 
 export interface Layout {
   fields: readonly Field[];
+  /** Prefixes, such as `group.`. A column that begins with one, and gives no listed field, is a field of its own name. */
+  families?: readonly string[];
   /** The file must give one field of each group. */
   required: readonly (readonly string[])[];
 }
@@ -69,7 +71,7 @@ export class Columns {
   bind(column: string): readonly Binding[] {
     const known = this.#seen.get(column);
     if (known) return known;
-    const bindings = this.#wanted.get(foldColumn(column)) ?? [];
+    const bindings = this.#wanted.get(foldColumn(column)) ?? this.#inFamily(column);
     for (const { field } of bindings) this.given.add(field);
     if (this.#seen.size < MAX_COLUMNS) this.#seen.set(column, bindings);
     return bindings;
@@ -96,6 +98,15 @@ export class Columns {
     const flags = lacking.map(([field]) => `--map ${field}=COLUMN`).join(" ");
     const fields = lacking.map(([field]) => field).join(" or ");
     throw new InputError(`no column gives ${fields}. Add ${flags}. The columns are ${listed(names)}`);
+  }
+
+  #inFamily(column: string): Binding[] {
+    const family = this.layout.families?.find((prefix) => column.toLowerCase().startsWith(prefix));
+    const field = family && family + column.slice(family.length).trim();
+    // A field that has been mapped is taken from that column alone.
+    return field && !this.layout.fields.some(({ name }) => foldColumn(name) === foldColumn(field))
+      ? [{ field, isAlias: false }]
+      : [];
   }
 
   #map(pair: string): void {
