@@ -8,7 +8,7 @@ export const READ_ONLY_TOKEN = "test-read-only-token";
 const WAIT = { timeout: 30_000 };
 const MAX_TABS = 80;
 
-const rules = `${DEFAULT_RULES}
+const USUAL_RULES = `${DEFAULT_RULES}
   - { id: large, mode: shadow, when: { amount: { gt: 250.00 } }, then: decline }
   - { id: risky, when: { risk_score: { gt: 900 } }, then: decline }
 `;
@@ -24,7 +24,7 @@ export function suiteConsole() {
   });
   afterAll(() => browser.close());
 
-  return async () => {
+  return async (rules = USUAL_RULES) => {
     const admin = { deadline_ms: 30_000, tokens: [{ name: "viewer", token: READ_ONLY_TOKEN, read_only: true }] };
     const server = await startServer({ rules, config: { admin, providers: { mansar: { secret: "s".repeat(32) } } } });
     await server.fund("a1", 2000_00);

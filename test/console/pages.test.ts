@@ -1,6 +1,7 @@
 import { expect, it } from "vitest";
 import { describeWith } from "../support/programs.ts";
 import { ADMIN_TOKEN } from "../support/server.ts";
+import { CONTROL_RULES } from "../support/spend-controls.ts";
 import { READ_ONLY_TOKEN, suiteConsole } from "./browser.ts";
 
 const DRAFT = { id: "no-groceries", when: { mcc: 5411 }, then: "decline" };
@@ -58,6 +59,38 @@ describeWith("chromium")("the console in Chromium", { timeout: 120_000 }, () => 
     await visit("overview");
     await shows("Decisions 26 See the latest Approved 96.2% 1 declined");
     await shows("Deadline 30 s");
+  });
+
+  it("shows the spend controls, allows a retry, and carries own facts into a dry run", async () => {
+    const { page, signIn, shows, visit, buy, admin } = await start(CONTROL_RULES);
+    await admin("PUT", "/v1/cards/api/old", { account: "a1", groups: { team: "sales" }, custom: { allowance: 5_00 } });
+    await admin("PUT", "/v1/cards/api/c1", { replaces: "old", last_four: "0042" });
+    await admin("PUT", "/v1/cards/api/c1/limits/monthly", { amount_minor: 1200_00 });
+    await admin("PUT", "/v1/groups/team/sales/limits/team-budget", { amount_minor: 600_00 });
+    const flight = { mcc: "4511", merchant: { id: "m1" }, custom: { trip_approved: false, grade: 2, allowance: 7_50 } };
+    const declined = await buy(flight);
+
+    await signIn(`decisions/${declined.id}`);
+    await shows("For the cardholder: Ask your manager first.");
+    await shows("Last four 0042");
+    await shows("group.team sales custom.trip_approved false custom.grade 2 custom.allowance 7.50 USD");
+    await page.getByRole("link", { name: "Try it as a dry run" }).click();
+    await shows("flights live decline", "[aria-live=polite]");
+    await page.goBack();
+    await page.getByRole("button", { name: "Allow one retry" }).click();
+    await page.getByRole("dialog").getByRole("button", { name: "Allow" }).click();
+    await shows("One retry may pass until", "#news");
+
+    await visit(`decisions/${(await buy(flight)).id}`);
+    await shows("The cardholder confirmed an earlier attempt, so this one passed flights.");
+    await visit(`decisions/${(await buy({ amount_minor: 600_00 })).id}`);
+    await shows("Allows 600.00 USD for team sales per 90d, by its own ceiling.");
+    await visit("accounts/a1");
+    await shows("monthly c1 · 30d · own ceiling 1,187.50 USD left of 1,200.00 USD");
+    await shows("ends in 0042 replaces old group.team sales custom.allowance 5.00 USD");
+    await visit("changes");
+    await shows("Allowed a retry a decision on c1 rules: flights");
+    await shows("Set a group's ceiling team sales 600.00 USD, limit: team-budget");
   });
 
   it("freezes a card, releases a hold and promotes a draft by keyboard alone, and records each", async () => {

@@ -2,7 +2,7 @@ import type { CardView } from "../../../engine/accounts/cards.ts";
 import type { AccountView, HoldView, LimitView } from "../../../engine/accounts/views.ts";
 import type { State } from "../../../engine/model.ts";
 import { actionButton } from "../ui/actions.ts";
-import { call, find, path } from "../ui/api.ts";
+import { call, find, path, profile } from "../ui/api.ts";
 import { type Child, h } from "../ui/dom.ts";
 import { capitalized, count, moment, money } from "../ui/format.ts";
 import {
@@ -26,6 +26,7 @@ import {
   time,
 } from "../ui/parts.ts";
 import { pageOf, type Route, searchOf } from "../ui/routes.ts";
+import { factList, groupName, ownFactsOf } from "./explanation.ts";
 
 const NEARLY_SPENT = 0.8;
 
@@ -63,9 +64,19 @@ function releaseButton(account: string, { provider, transaction, amount_minor, c
   });
 }
 
+const untilOf = ({ until }: { until?: string }): string => (until ? ` until ${moment(until)}` : "");
+
+/** Its groups and the program's own facts about it. */
+function descriptionOf(owner: CardView | AccountView): Child {
+  const facts = ownFactsOf(owner);
+  return Object.keys(facts).length > 0 && factList(facts, profile.currency);
+}
+
 function limitBars(limit: LimitView): Child {
   const { id, mode, card, window, currency, amount_minor, used_minor, count: most, used_count, frees_at } = limit;
-  const name = [ruleLink(id), " ", soft(`${card ?? "whole account"} · ${window} `), mode === "shadow" && badge(mode)];
+  const owner = limit.group === undefined ? (card ?? `whole ${limit.per}`) : groupName(limit.per, limit.group);
+  const own = limit.own_ceiling ? `· own ceiling${untilOf(limit.own_ceiling)} ` : "";
+  const name = [ruleLink(id), " ", soft(`${owner} · ${window} ${own}`), mode === "shadow" && badge(mode)];
   const bar = (used: number, max: number, written: (value: number) => string): Child => {
     const tone: Tone =
       mode === "shadow" ? "trial" : used >= max ? "bad" : used >= max * NEARLY_SPENT ? "warn" : "plain";
@@ -75,7 +86,7 @@ function limitBars(limit: LimitView): Child {
     "div",
     {
       class: "gauge",
-      "data-key": [id, mode, limit.provider, card].join(),
+      "data-key": [id, mode, limit.provider, card, limit.group].join(),
       title: frees_at && `Frees up from ${moment(frees_at)}`,
     },
     amount_minor !== undefined && bar(used_minor, amount_minor, (minor) => money(minor, currency)),
@@ -84,8 +95,11 @@ function limitBars(limit: LimitView): Child {
 }
 
 function cardsTable(cards: CardView[]): Child {
-  const remarksOf = ({ frozen_by, locked_by, tags }: CardView): Child =>
+  const remarksOf = ({ provider, last_four, replaces, replaced_by, frozen_by, locked_by, tags }: CardView): Child =>
     row(
+      last_four && soft(`ends in ${last_four}`),
+      replaces && soft("replaces ", cardLink(provider, replaces)),
+      replaced_by && soft("replaced by ", cardLink(provider, replaced_by)),
       frozen_by && soft("frozen by ", ruleLink(frozen_by)),
       locked_by.map((rule) => soft("locked by ", ruleLink(rule))),
       tags.length > 0 && soft(clipped(tags.join(", "))),
@@ -94,7 +108,7 @@ function cardsTable(cards: CardView[]): Child {
     ["Card", ({ provider, id }) => cardLink(provider, id)],
     ["Provider", ({ provider }) => provider],
     ["State", ({ state }) => badge(state)],
-    ["Notes", remarksOf],
+    ["Notes", (card) => [remarksOf(card), descriptionOf(card)]],
     [
       "Action",
       ({ provider, id, state }) => freezeButton(`card ${id}`, path`v1/cards/${provider}/${id}`, state),
@@ -130,6 +144,7 @@ export async function accountView(route: Route): Promise<Child> {
     account.cards.map((card) => find<CardView>(path`v1/cards/${card.provider}/${card.id}`)),
   );
   const { state, tags, limits, balance_as_of } = account;
+  const description = descriptionOf(account);
   const amount = (minor: number | null): string => (minor === null ? "Unknown" : money(minor, account.currency));
   return [
     heading(
@@ -152,6 +167,7 @@ export async function accountView(route: Route): Promise<Child> {
       ],
       ["Credit limit", amount(account.credit_limit_minor)],
     ),
+    description && panel("Groups and own facts", description),
     pair(
       panel("Limits", limits.length > 0 ? limits.map(limitBars) : empty("No limit applies.")),
       panel("Cards", cardsTable(cards.filter((card) => card !== undefined)), pager(route, account.next_cards, "cards")),

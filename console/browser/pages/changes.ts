@@ -9,6 +9,7 @@ import {
   feed,
   heading,
   input,
+  link,
   pager,
   ruleLink,
   searchForm,
@@ -17,7 +18,7 @@ import {
   table,
   time,
 } from "../ui/parts.ts";
-import type { Route } from "../ui/routes.ts";
+import { pageOf, type Route } from "../ui/routes.ts";
 
 /** A route that is not here is shown as it is recorded. */
 const ACTIONS: Readonly<Record<string, string>> = {
@@ -25,6 +26,15 @@ const ACTIONS: Readonly<Record<string, string>> = {
   "PUT /v1/accounts/:id/balance": "Pushed a balance",
   "DELETE /v1/accounts/:id/holds/:provider/:transaction": "Released a hold",
   "PUT /v1/cards/:provider/:id": "Changed a card",
+  "PUT /v1/cards/:provider/:id/limits/:rule": "Set a card's ceiling",
+  "DELETE /v1/cards/:provider/:id/limits/:rule": "Removed a card's ceiling",
+  "PUT /v1/accounts/:id/limits/:rule": "Set an account's ceiling",
+  "DELETE /v1/accounts/:id/limits/:rule": "Removed an account's ceiling",
+  "PUT /v1/groups/:kind/:id/limits/:rule": "Set a group's ceiling",
+  "DELETE /v1/groups/:kind/:id/limits/:rule": "Removed a group's ceiling",
+  "PUT /v1/lists/:name/:value": "Added to a list",
+  "DELETE /v1/lists/:name/:value": "Removed from a list",
+  "POST /v1/decisions/:id/allow": "Allowed a retry",
   "POST /v1/events": "Reported an event",
   "POST /v1/decisions": "Sent a credit",
   "POST /v1/rules": "Created a rule",
@@ -39,6 +49,9 @@ const ACTIONS: Readonly<Record<string, string>> = {
 
 function targetOf({ action, target }: AuditEntry): Child {
   const { id, provider, account, card } = target;
+  if (id && action.endsWith("/allow"))
+    return link(pageOf("decisions", id), card ? ["a decision on ", clipped(card)] : "a decision");
+  if (id && target.kind) return clipped(`${target.kind} ${id}`);
   if (account) return accountLink(account);
   if (card) return cardLink("api", card);
   if (id && action.includes("/accounts/")) return accountLink(id);
@@ -50,6 +63,8 @@ function detailsOf({ target, values, withheld }: AuditEntry): Child {
   const { currency, amount_minor, ...rest } = values;
   const set = [
     typeof amount_minor === "number" && money(amount_minor, currency?.toString()),
+    target.rule && `limit: ${target.rule}`,
+    target.replaces && `replaces: ${target.replaces}`,
     target.transaction && `transaction: ${target.transaction}`,
     ...Object.entries(rest).map(([name, value]) => `${words(name)}: ${value ?? "none"}`),
   ].filter(Boolean);

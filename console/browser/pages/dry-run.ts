@@ -6,22 +6,14 @@ import { type Child, h } from "../ui/dom.ts";
 import { decimal, minorOf, money, sentenceOf } from "../ui/format.ts";
 import { details, empty, form, heading, input, notice, pair, panel, row, select, submitButton } from "../ui/parts.ts";
 import { go, type Route, searchOf } from "../ui/routes.ts";
-import { remarksOn, rulePanels, verdictOf } from "./explanation.ts";
+import { ownFactsOf, remarksOn, rulePanels, verdictOf } from "./explanation.ts";
 
 const USUAL_FACTS = ["mcc", "merchant.name", "merchant.country", "card_present"];
 
 /** The address of a dry run of this decision's request. */
-export function dryRunOf({
-  provider,
-  kind,
-  card,
-  account,
-  direction,
-  amount_minor,
-  currency,
-  facts,
-}: Decision): string {
-  const written = Object.entries(facts).map(([name, value]) => [
+export function dryRunOf(decision: Decision): string {
+  const { provider, kind, card, account, direction, amount_minor, currency, facts, custom } = decision;
+  const written = Object.entries({ ...facts, ...ownFactsOf({ custom }) }).map(([name, value]) => [
     name,
     profile.facts[name]?.type === "money" ? decimal(Number(value), currency) : String(value),
   ]);
@@ -34,23 +26,32 @@ function factField(name: string, { type, values }: FactInfo, query: Query): Chil
   return choices ? select(name, name, choices, query[name], "Not sent") : input(name, name, query[name]);
 }
 
+/** What is not a number is sent as it is, so that the server's error names the fact. */
+function factValue(type: FactInfo["type"], written: string, currency: string): unknown {
+  if (type === "money") return minorOf(written, currency);
+  if (type === "boolean") return written === "true";
+  if (type === "number" && Number.isFinite(Number(written))) return Number(written);
+  return type === "tags" ? written.split(",") : written;
+}
+
 function requestOf(query: Query): object {
   const currency = (query.currency ?? profile.currency).toUpperCase();
   if (!Object.hasOwn(profile.exponents, currency)) throw new Error(`"${currency}" is not a currency code, such as USD`);
   const facts: Record<string, unknown> = {};
+  const custom: Record<string, unknown> = {};
   for (const [name, { type }] of Object.entries(profile.facts)) {
     const written = query[name];
     if (!written) continue;
-    if (type === "money") facts[`${name}_minor`] = minorOf(written, currency);
-    else if (type === "boolean") facts[name] = written === "true";
-    else facts[name] = type === "tags" ? written.split(",") : written;
+    const value = factValue(type, written, currency);
+    if (name.startsWith("custom.")) custom[name.slice("custom.".length)] = value;
+    else facts[type === "money" ? `${name}_minor` : name] = value;
   }
   const { provider, kind, card, account, direction, amount } = query;
   // An id that the engine had seen would get its first answer again.
   const id = `dry-run-${crypto.getRandomValues(new Uint32Array(2)).join("-")}`;
   const amount_minor = amount ? minorOf(amount, currency) : undefined;
   const partial_allowed = query.partial_allowed === "true";
-  return { id, provider, kind, card, account, direction, amount_minor, currency, partial_allowed, facts };
+  return { id, provider, kind, card, account, direction, amount_minor, currency, partial_allowed, facts, custom };
 }
 
 async function resultOf(query: Query): Promise<Child> {

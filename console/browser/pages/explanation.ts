@@ -3,7 +3,8 @@ import type { Decision, RuleMatch } from "../../../engine/model.ts";
 import { profile } from "../ui/api.ts";
 import { type Child, h } from "../ui/dom.ts";
 import { count, money, words } from "../ui/format.ts";
-import { badge, details, empty, note, notice, panel, row, ruleLink, soft } from "../ui/parts.ts";
+import { badge, details, empty, link, note, notice, panel, row, ruleLink, soft } from "../ui/parts.ts";
+import { pageOf } from "../ui/routes.ts";
 
 const VERDICTS: Readonly<Record<Decision["outcome"], string>> = {
   approve: "Approved",
@@ -37,13 +38,31 @@ export function factList(facts: object, currency: string): Child {
   return details(Object.entries(facts).map(entryOf));
 }
 
+/** @example groupName("group.team", "sales") // "team sales" */
+export const groupName = (per: string, id: string): string => `${per.replace(/^group\./, "")} ${id}`;
+
+/** Groups and the program's own facts, by the names that rules use for them. */
+export function ownFactsOf({ groups = {}, custom = {} }: Pick<Decision, "groups" | "custom">): object {
+  const named = (family: string, values: object): [string, unknown][] =>
+    Object.entries(values).map(([name, value]) => [`${family}.${name}`, value]);
+  return Object.fromEntries([...named("group", groups), ...named("custom", custom)]);
+}
+
 function limitOf(limit: NonNullable<RuleMatch["limit"]>): Child {
   const { per, window, currency, amount_minor, used_minor = 0, count: most, used_count = 0 } = limit;
-  const span = window === "transaction" ? "per transaction" : `per ${per} per ${window}`;
+  const owner = limit.group === undefined ? `per ${per}` : `for ${groupName(per, limit.group)}`;
+  const part = limit.of ? `of ${words(limit.of)} ` : "";
+  const span = window === "transaction" ? "per transaction" : `${owner} per ${window}`;
+  const source = limit.own_ceiling ? ", by its own ceiling" : "";
   const line = (allowed: string, used: string): Child =>
-    h("p", {}, `Allows ${allowed} ${span}.`, window !== "transaction" && ` Counted before this request: ${used}.`);
+    h(
+      "p",
+      {},
+      `Allows ${allowed} ${span}${source}.`,
+      window !== "transaction" && ` Counted before this request: ${used}.`,
+    );
   return [
-    amount_minor !== undefined && line(money(amount_minor, currency), money(used_minor, currency)),
+    amount_minor !== undefined && line(`${money(amount_minor, currency)} ${part}`.trim(), money(used_minor, currency)),
     most !== undefined && line(count(most), count(used_count)),
   ];
 }
@@ -61,8 +80,18 @@ function matchOf({ id, mode, action, score, limit, values }: RuleMatch, decision
 
 /** What settled the answer besides the rules, and what the shadow rules would have done. */
 export function remarksOn(decision: Decision): Child {
-  const { fallback_cause, shadow, reason, available_minor, currency } = decision;
+  const { fallback_cause, shadow, reason, available_minor, currency, allowed_by, cardholder_message } = decision;
   return [
+    cardholder_message && notice("plain", "For the cardholder: ", h("q", {}, cardholder_message)),
+    allowed_by &&
+      notice(
+        "good",
+        "The cardholder confirmed ",
+        link(pageOf("decisions", allowed_by.decision), "an earlier attempt"),
+        ", so this one passed ",
+        allowed_by.rules.map((id, at) => [at > 0 && ", ", ruleLink(id)]),
+        ".",
+      ),
     fallback_cause && notice("warn", `This is the fallback answer: ${FALLBACK_CAUSES[fallback_cause]}.`),
     reason === "insufficient_funds" &&
       available_minor !== undefined &&
