@@ -6,7 +6,7 @@ import { availableParallelism, cpus, totalmem } from "node:os";
 import { Command, Option } from "commander";
 import { type Finding, type Mode, printTable, type Section } from "./report.ts";
 import { backtest } from "./sections/backtest.ts";
-import { accounts, alternatives, cards, cluster, providers, rules } from "./sections/cost.ts";
+import { accounts, alternatives, budget, cards, cluster, providers, rules } from "./sections/cost.ts";
 import { floods, latency, reload } from "./sections/latency.ts";
 import { redisMemory, soak } from "./sections/memory.ts";
 import { overload } from "./sections/overload.ts";
@@ -21,6 +21,7 @@ const SECTIONS: Readonly<Record<string, Section>> = {
   rules,
   reload,
   accounts,
+  budget,
   cards,
   memory: redisMemory,
   cluster,

@@ -71,9 +71,15 @@ function ruleOf({ id, mccs, merchants, overMinor, international, cardPresent }: 
   };
 }
 
-export type Bulk = "rules" | "list";
+/** Every request draws on it. It is never spent, so that every answer can still be checked. */
+const BUDGET = {
+  id: "everyone",
+  limit: { per: "program", window: "month", amount: major(LIMITS.accountMonthlyMinor) },
+};
 
-/** The 46 blocks, three limits and one rule on history; with `bulk`, also 10,000 more rules or a 100,000-entry list. */
+export type Bulk = "rules" | "list" | "budget";
+
+/** The 46 blocks, three limits and one rule on history; with `bulk`, also 10,000 more rules, a 100,000-entry list or a shared budget. */
 export function rulesYaml(bulk?: Bulk): string {
   const more: Block[] =
     bulk === "rules"
@@ -86,6 +92,7 @@ export function rulesYaml(bulk?: Bulk): string {
   const rules = [
     ...[...BLOCKS, ...more].map(ruleOf),
     ...(bulk === "list" ? [{ id: "denied", when: { "merchant.id": "$denied" }, then: "decline" }] : []),
+    ...(bulk === "budget" ? [BUDGET] : []),
     { id: "card-daily", limit: { per: "card", window: "day", amount: major(LIMITS.cardDailyMinor) } },
     { id: "card-hourly", limit: { per: "card", window: "1h", count: LIMITS.cardHourlyCount } },
     { id: "account-monthly", limit: { per: "account", window: "month", amount: major(LIMITS.accountMonthlyMinor) } },

@@ -139,6 +139,19 @@ export async function accounts(mode: Mode): Promise<Finding[]> {
   ];
 }
 
+/** A fallback fails the run, as it does in every section. */
+export async function budget(mode: Mode): Promise<Finding[]> {
+  const [without, shared] = await race(
+    [
+      () => startTollgate("Two instances, no budget", { instances: 2 }),
+      () => startTollgate("Two instances, one budget for all", { instances: 2, bulk: "budget" }),
+    ],
+    mode,
+  );
+  const measure = "Throughput with one shared budget over two instances, against none, with no fallback";
+  return [atLeast(measure, ratioOf("perSecond", shared, without), 0.5)];
+}
+
 /** It has no target. Sizing needs it, because a cluster takes each shard's commands apart. */
 export async function cluster(mode: Mode): Promise<Finding[]> {
   await race([() => startTollgate("One Redis"), () => startTollgate("A cluster of three", { store: "cluster" })], mode);
