@@ -10,7 +10,7 @@ import { Child } from "./rig/child.ts";
 import { RedisCluster } from "./rig/redis-cluster.ts";
 import { RedisServer } from "./rig/redis-server.ts";
 import { serveProcess } from "./rig/server-process.ts";
-import { fundAccounts, fundRivalAccounts, placeHolds } from "./seed.ts";
+import { fillList, fundAccounts, fundRivalAccounts, placeHolds } from "./seed.ts";
 import { type Population, PROVIDER_SETTINGS, Workload } from "./workload.ts";
 
 export const ADMIN_TOKEN = "benchmark-token";
@@ -95,6 +95,8 @@ export interface Variant {
   /** Default: one Redis. */
   store?: "embedded" | "cluster";
   bulk?: Bulk;
+  /** The size of the managed list, where `bulk` declares one. */
+  listEntries?: number;
   /** Open holds to begin with. Default: one a card, so that every card has been seen before. */
   holds?: number;
   instances?: number;
@@ -126,6 +128,7 @@ export async function startTollgate(name: string, variant: Variant = {}): Promis
   await withEngine({ ...config, store: config.store && { ...config.store, stall_ms: 60_000 } }, async (engine) => {
     await fundAccounts(engine, tollgate.workload);
     await placeHolds(engine, tollgate.workload, holds);
+    await fillList(engine, variant.listEntries ?? 0);
   });
   const nodeArgs = process.env.BENCH_NODE_ARGS?.split(" ");
   for (let n = 0; n < instances; n++) tollgate.servers.push(await serveProcess(file, nodeArgs));

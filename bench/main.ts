@@ -8,6 +8,7 @@ import { type Finding, type Mode, printTable, type Section } from "./report.ts";
 import { backtest } from "./sections/backtest.ts";
 import { accounts, alternatives, budget, cards, cluster, providers, rules } from "./sections/cost.ts";
 import { floods, latency, reload } from "./sections/latency.ts";
+import { lists } from "./sections/lists.ts";
 import { redisMemory, soak } from "./sections/memory.ts";
 import { overload } from "./sections/overload.ts";
 
@@ -19,6 +20,7 @@ const SECTIONS: Readonly<Record<string, Section>> = {
   latency,
   providers,
   rules,
+  lists,
   reload,
   accounts,
   budget,

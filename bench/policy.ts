@@ -77,9 +77,12 @@ const BUDGET = {
   limit: { per: "program", window: "month", amount: major(LIMITS.accountMonthlyMinor) },
 };
 
-export type Bulk = "rules" | "list" | "budget";
+export type Bulk = "rules" | "list" | "budget" | "managed";
 
-/** The 46 blocks, three limits and one rule on history; with `bulk`, also 10,000 more rules, a 100,000-entry list or a shared budget. */
+/**
+ * The 46 blocks, three limits and one rule on history. With `bulk` there are also 10,000 more rules, a 100,000-entry
+ * list or a shared budget, or the blocked merchants are left to the managed list `denied`.
+ */
 export function rulesYaml(bulk?: Bulk): string {
   const more: Block[] =
     bulk === "rules"
@@ -90,8 +93,10 @@ export function rulesYaml(bulk?: Bulk): string {
         )
       : [];
   const rules = [
-    ...[...BLOCKS, ...more].map(ruleOf),
-    ...(bulk === "list" ? [{ id: "denied", when: { "merchant.id": "$denied" }, then: "decline" }] : []),
+    ...[...BLOCKS.filter(({ merchants }) => !merchants || bulk !== "managed"), ...more].map(ruleOf),
+    ...(bulk === "list" || bulk === "managed"
+      ? [{ id: "denied", when: { "merchant.id": "$denied" }, then: "decline" }]
+      : []),
     ...(bulk === "budget" ? [BUDGET] : []),
     { id: "card-daily", limit: { per: "card", window: "day", amount: major(LIMITS.cardDailyMinor) } },
     { id: "card-hourly", limit: { per: "card", window: "1h", count: LIMITS.cardHourlyCount } },
@@ -104,8 +109,9 @@ export function rulesYaml(bulk?: Bulk): string {
     },
   ];
   const lists = bulk === "list" ? { denied: times(100_000, (n) => `DENIED${n}`) } : undefined;
+  const managed_lists = bulk === "managed" ? ["denied"] : undefined;
   return stringify(
-    { version: 1, currency: "USD", timezone: "America/New_York", lists, rules },
+    { version: 1, currency: "USD", timezone: "America/New_York", lists, managed_lists, rules },
     { aliasDuplicateObjects: false },
   );
 }

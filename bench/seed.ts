@@ -46,6 +46,11 @@ export function placeHolds(engine: Engine, workload: Workload, count: number): P
   });
 }
 
+/** Fills the managed list `denied`. The first 30 are the merchants that the traffic expects to be blocked. */
+export function fillList(engine: Engine, count: number): Promise<void> {
+  return forEach(count, (n) => engine.lists.set("denied", `BLOCKED${n}`, { by: "benchmark" }));
+}
+
 export async function fundRivalAccounts(url: string, population: Population): Promise<void> {
   const redis = new Redis(url, { enableAutoPipelining: true });
   await forEach(population.cards, (n) =>

@@ -28,18 +28,29 @@ export function importCardsCommand(): Command {
 type Import = (engine: Engine, file: string, options: ImportOptions, config: Config) => Promise<ImportReport>;
 
 function tableCommand(name: string, run: Import): Command {
-  return withTableOptions(new Command(name))
-    .option("--dry-run", "check every row, and change nothing")
-    .addOption(configOption())
-    .action(async (file: string, flags: TableFlags & { config: string }) => {
-      const config = loadConfig(flags.config);
-      const report = await withEngine(config, (engine) =>
-        withProgress((onProgress) => run(engine, file, { ...flags, onProgress, onStopped }, config)),
-      );
-      console.log(flags.json ? JSON.stringify(report, null, 2) : describeImport(report));
-      for (const warning of report.warnings) console.error(`warning: ${warning}`);
-      if (report.refused > 0) process.exitCode = EXIT.failed;
-    });
+  return withImportOptions(new Command(name)).action((file: string, flags: ImportFlags) => runImport(file, flags, run));
+}
+
+export type ImportFlags = TableFlags & { config: string };
+
+export function withImportOptions(command: Command): Command {
+  return withTableOptions(command).option("--dry-run", "check every row, and change nothing").addOption(configOption());
+}
+
+/** @param staleMeans tells the reader what a stale row is */
+export async function runImport(
+  file: string,
+  flags: ImportFlags,
+  run: Import,
+  staleMeans = "A stale row is older than the balance already held, which stays.",
+): Promise<void> {
+  const config = loadConfig(flags.config);
+  const report = await withEngine(config, (engine) =>
+    withProgress((onProgress) => run(engine, file, { ...flags, onProgress, onStopped }, config)),
+  );
+  console.log(flags.json ? JSON.stringify(report, null, 2) : describeImport(report, staleMeans));
+  for (const warning of report.warnings) console.error(`warning: ${warning}`);
+  if (report.refused > 0) process.exitCode = EXIT.failed;
 }
 
 function onStopped(line: number | undefined, applied: number, asOf: string | undefined): void {
@@ -48,13 +59,14 @@ function onStopped(line: number | undefined, applied: number, asOf: string | und
   );
 }
 
-function describeImport({ dry_run, applied, stale, skipped, refused, as_of, skipped_rows }: ImportReport): string {
+function describeImport(report: ImportReport, staleMeans: string): string {
+  const { dry_run, applied, stale, skipped, refused, as_of, skipped_rows } = report;
   const lines = [
     dry_run && "A dry run: nothing was changed.",
     `${applied} applied, ${stale} stale, ${skipped} skipped${refused > 0 ? ` (${refused} refused)` : ""}.`,
     ...skipped_rows.map((group) => `  ${describeOmissions(group)}`),
     as_of !== undefined && `Balances without a time of their own are as of ${as_of}.`,
-    stale > 0 && "A stale row is older than the balance already held, which stays.",
+    stale > 0 && staleMeans,
   ];
   return lines.filter(Boolean).join("\n");
 }

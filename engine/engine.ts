@@ -19,6 +19,7 @@ import { compareWithStated } from "./books/stated-totals.ts";
 import { Budgets } from "./controls/budgets.ts";
 import { Ceilings } from "./controls/ceilings.ts";
 import { type ConfirmationView, storeConfirmation } from "./controls/confirmations.ts";
+import { Lists } from "./lists/lists.ts";
 import type {
   Answer,
   Decision,
@@ -58,6 +59,8 @@ export interface EngineOptions {
   journal?: { folder?: string; maxBytes?: number };
   /** Where this instance keeps its copy of every freeze and closure. Without it, a restart in an outage forgets them. */
   blocksFile?: string;
+  /** The same for its copies of the managed lists. */
+  listsFolder?: string;
   /** Past this many decisions in progress, new ones get their fallback at once. */
   maxInFlight?: number;
   observer?: Observer;
@@ -93,6 +96,7 @@ export class Engine {
   readonly cards: Cards;
   readonly ceilings: Ceilings;
   readonly budgets: Budgets;
+  readonly lists: Lists;
   readonly decisions: DecisionLog;
   readonly parked: ParkedEvents;
   /** Atomic access to the store, for records of other kinds. */
@@ -126,7 +130,10 @@ export class Engine {
     this.loader = new BooksLoader(this.queues, { ...DEFAULT_SETTINGS, ...Object.fromEntries(given) }, clocks, rules);
     this.#directory = new Directory(this.loader);
     this.#blocks = new Blocks(this.queues, clocks.nowMs, observer, options.blocksFile);
-    this.upkeep = new Upkeep(this.loader, this.#blocks, observer);
+    const onLoss = (): void => this.upkeep.noteLoss();
+    this.lists = new Lists(this.loader, observer, { folder: options.listsFolder, onLoss });
+    this.loader.lists = (nowMs, draft) => this.lists.lookup(nowMs, draft);
+    this.upkeep = new Upkeep(this.loader, this.#blocks, this.lists, observer);
     const countingSince = (counter: string): number | undefined => this.upkeep.countingSinceMs(counter);
     this.accounts = new Accounts(this.loader, this.#blocks, countingSince);
     this.ceilings = new Ceilings(this.loader, recent);
@@ -146,12 +153,12 @@ export class Engine {
     });
   }
 
-  /** Starts the background work: replaying stand-in answers, following blocks, expiring holds and trimming the log. */
+  /** Starts the background work: replaying stand-in answers, following blocks and lists, expiry, and trimming the log. */
   start(): this {
     this.standIn.recover((request, decision) => {
       this.#recentAnswers.noteJournalled(request, { decision, redelivered: false, contact: request.contact?.defaults });
     });
-    const { upkeep, queues } = this;
+    const { upkeep, queues, lists } = this;
     const { passedMs } = this.loader.clocks;
     const isStopped = (): boolean => upkeep.isStopped;
     upkeep.repeat("replay", 100, () => this.standIn.replay());
@@ -164,6 +171,8 @@ export class Engine {
     upkeep.repeat("blocks-listing", 30_000, () =>
       checkedIn.then(() => listEarlierBlocks(queues, this.#blocks, isStopped)),
     );
+    // These are not awaited, so that a long list holds up no other.
+    upkeep.repeat("lists", 250, async () => void [lists.catchUp(), lists.repair(), lists.save()]);
     // The first sweep waits until the store has been heard from, because until then its clock is not known.
     const afterCheckIn = (work: (byMs: number) => Promise<unknown>) => async (): Promise<unknown> => {
       await checkedIn;
@@ -179,12 +188,23 @@ export class Engine {
       10_000,
       afterCheckIn((byMs) => upkeep.trimLog(byMs)),
     );
+    upkeep.repeat(
+      "lists-expiry",
+      2000,
+      afterCheckIn(async (byMs) => void lists.expire(byMs)),
+    );
     return this;
   }
 
   /** Stops the background work and closes the store. What is not yet replayed stays in the journal. */
   async close(): Promise<void> {
-    await Promise.all([this.upkeep.stop(), this.standIn.flush(), this.#blocks.save(), this.options.store.close()]);
+    await Promise.all([
+      this.upkeep.stop(),
+      this.standIn.flush(),
+      this.#blocks.save(),
+      this.lists.stop(),
+      this.options.store.close(),
+    ]);
   }
 
   get rules(): RuleSet {

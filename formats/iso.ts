@@ -35,6 +35,17 @@ export function currencyCode(code: unknown): string | undefined {
   return lookUp(CURRENCIES, code);
 }
 
+/** Gives every code that a table reads as a standard one. */
+function spellingsIn(table: ReadonlyMap<string, string>): (standard: string) => readonly string[] {
+  const spellings = new Map<string, string[]>();
+  for (const [code, standard] of table) spellings.set(standard, [...(spellings.get(standard) ?? []), code]);
+  return (standard) => spellings.get(standard) ?? [];
+}
+
+/** `spellingsOfCountry("US")` is `["US", "USA", "840"]`. */
+export const spellingsOfCountry: (alpha2: string) => readonly string[] = spellingsIn(COUNTRIES);
+export const spellingsOfCurrency: (alphabetic: string) => readonly string[] = spellingsIn(CURRENCIES);
+
 /** How many decimal places a currency has: 2 for USD, 0 for JPY, 3 for KWD. */
 export function currencyExponent(currency: string): number {
   return EXPONENTS.get(currency) ?? 2;

@@ -6,6 +6,7 @@ import { join } from "node:path";
 import type { Hono } from "hono";
 import type { DestinationStream } from "pino";
 import { Engine } from "../engine/engine.ts";
+import { within } from "../engine/state/within.ts";
 import { RedisStore } from "../engine/store/redis.ts";
 import { type Store, StoreSetupError } from "../engine/store/store.ts";
 import { RuleSet } from "../rules/compile/rule-set.ts";
@@ -35,6 +36,9 @@ import { Statistics } from "./telemetry/statistics.ts";
 
 /** How long start-up waits for Redis before it serves fallbacks without it. */
 const CONNECT_WAIT_MS = 1500;
+
+/** How long it waits for the managed lists. Long ones go on loading while it serves. */
+const LISTS_WAIT_MS = 100;
 
 export interface TollgateOptions {
   /** In place of the configured store. */
@@ -89,6 +93,7 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
     ledger: config.funds.read_through && httpLedger(config.funds.read_through),
     journal: { folder: join(config.data_dir, "journal"), maxBytes: config.capacity.journal_mib * 1024 ** 2 },
     blocksFile: join(config.data_dir, "blocks.jsonl"),
+    listsFolder: join(config.data_dir, "lists"),
     maxInFlight: config.capacity.decisions,
     observer: observerFor(metrics, log, file),
     clock: options.clock,
@@ -129,6 +134,7 @@ export async function createTollgate(config: Config, options: TollgateOptions = 
     };
     await liveRules.loadCopy();
     await awaitStore(store, services);
+    await within(LISTS_WAIT_MS, engine.lists.catchUp());
     liveRules.assertAllReadable();
     startBackgroundWork(services);
     return tollgate;

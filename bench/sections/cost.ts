@@ -12,11 +12,14 @@ type Row = Measured<Saturation> & { name: string };
 /** A slow contestant gets fewer requests, so that it takes about as long as the others. */
 const SHARES: Readonly<Record<string, number>> = { "zen-engine stack": 0.5, "json-rules-engine stack": 0.25 };
 
-async function race<const Starts extends readonly (() => Promise<Contestant>)[]>(
+/** @param prepare is given the contestants once they have all started */
+export async function race<const Starts extends readonly (() => Promise<Contestant>)[]>(
   starts: Starts,
   { rounds, requests }: Mode,
+  prepare?: (contestants: Contestant[]) => Promise<void>,
 ): Promise<{ [At in keyof Starts]: Row }> {
   const rows = await using(starts, async (contestants) => {
+    await prepare?.(contestants);
     const run = (contestant: Contestant): Promise<Saturation> =>
       saturate(contestant, requests * (SHARES[contestant.name] ?? 1));
     console.error("  warming up");

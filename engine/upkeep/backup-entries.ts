@@ -3,6 +3,8 @@ import * as v from "valibot";
 import { quote } from "../../formats/input-error.ts";
 import { BLOCKS_LISTED } from "../blocks/list-earlier-blocks.ts";
 import { positionOf } from "../books/position.ts";
+import { areEntries } from "../lists/entries.ts";
+import { isListIndex } from "../lists/stored-list.ts";
 import { STATES } from "../model.ts";
 import { stateOf } from "../state/card-state.ts";
 import { decode } from "../state/codec.ts";
@@ -18,11 +20,11 @@ export interface Entry {
   value: string;
 }
 
-/** Everything in a store that belongs to the program. The store's own identity and its probes are left out. */
+/** Everything in a store that belongs to the program. Its identity, its probes and the lists' indexes are left out. */
 export async function* entriesIn(store: Store): AsyncIterable<Entry & { ttlMs?: number }> {
   for await (const write of store.dump()) {
     const isLocal = [programKey("identity"), BLOCKS_LISTED].includes(write.key) || partsOfKey(write.key)[0] === "probe";
-    if ((write.op === "put" || write.op === "add") && !isLocal) yield write;
+    if ((write.op === "put" || write.op === "add") && !isLocal && !isListIndex(write.key)) yield write;
   }
 }
 
@@ -40,6 +42,7 @@ const SHAPES = new Map<string, v.GenericSchema>([
     }),
   ],
   ["card", v.object({ ...states, account: v.optional(v.string()) })],
+  ["list", v.object({ entries: v.custom(areEntries) })],
   ["usage", v.object({ tallies: v.optional(v.record(v.string(), v.array(v.unknown()))) })],
   [
     "txn",
@@ -69,6 +72,7 @@ export function describeKey(key: string): string {
   const where = `(key ${quote(key)})`;
   if (type === "account") return `account ${quote(first)} ${where}`;
   if (type === "card") return `${first} card ${quote(second)} ${where}`;
+  if (type === "list") return `the entry ${quote(second)} of the list ${quote(first)} ${where}`;
   if (type === "usage") return `the limit counts of ${second} card ${quote(third)} ${where}`;
   if (type === "txn") return `transaction ${quote(third)} of account ${quote(first)} ${where}`;
   return `${type === "log" ? "a logged decision" : "an entry"} ${where}`;
@@ -76,12 +80,13 @@ export function describeKey(key: string): string {
 
 /**
  * The most valuable thing in a store or a backup, from least to most. An emptied store does not stay empty while
- * instances run: declined requests leave bare accounts and cards in it, and instances put their blocks back.
+ * instances run: declined requests leave bare accounts and cards in it, and instances put their blocks and lists back.
  */
 export const CONTENTS = { nothing: 0, declines: 1, blocks: 2, books: 3 } as const;
 
 function contentsOfEntry(entry: Entry): number {
   const [type] = partsOfKey(entry.key);
+  if (type === "list") return CONTENTS.blocks;
   if (type !== "account" && type !== "card" && type !== "txn") return CONTENTS.nothing;
   if (isDamaged(entry)) return CONTENTS.books;
   if (type === "txn") {

@@ -1,11 +1,14 @@
 /**
- * Writes a backup into a store, which instances may be using. A restore never lifts a block or brings back an older
- * balance. Where a damaged record may have held a block, a limit or a hold, its card or account is frozen.
+ * Writes a backup into a store, which instances may be using. A restore never lifts a block, undoes a later change
+ * to a managed list, or brings back an older balance. Where a damaged record may have held a block, a limit or a hold,
+ * its card or account is frozen.
  */
 import { InputError } from "../../formats/input-error.ts";
 import { BLOCKS_LISTED } from "../blocks/list-earlier-blocks.ts";
 import { positionOf } from "../books/position.ts";
+import { type ListRecord, StoredList } from "../lists/stored-list.ts";
 import type { State } from "../model.ts";
+import { AccountQueues } from "../state/account-queues.ts";
 import { decode, encodeHead } from "../state/codec.ts";
 import { AccountKeys, cardKey, dueKey, member, partsOfKey, partsOfMember } from "../state/keys.ts";
 import type { AccountRecord, CardRecord, CardUsage, TransactionRecord } from "../state/records.ts";
@@ -184,13 +187,17 @@ export async function importLines(
   for (const key of [...plan.frozenByRule, ...plan.doubtful]) await enqueue(() => writeHead(store, plan, key));
   await flush();
   const accountsWithHolds = new Set([...plan.holds.keys()].map((account) => new AccountKeys(account).head));
+  const queues = new AccountQueues(store);
+  const mergeIntoList = (name: string, value: string): Promise<unknown> =>
+    new StoredList(queues, name).merge([decode<ListRecord>(value).entries], clock());
   for await (const { op, key, value, expires_ms } of entriesOf(open())) {
-    const [type] = partsOfKey(key);
+    const [type, name = ""] = partsOfKey(key);
     const ttlMs = expires_ms === undefined ? undefined : expires_ms - clock();
     const isExpired = ttlMs !== undefined && ttlMs <= 0;
     if (type === "holds" || type === "due" || isExpired || isDamaged({ op, key, value })) continue;
     accountsWithHolds.delete(key);
     if (type === "account" || type === "card") await enqueue(() => writeHead(store, plan, key, decode<Head>(value)));
+    else if (type === "list") await enqueue(() => mergeIntoList(name, value));
     else await enqueue(() => store.commit({ writes: [{ op, key, value, ttlMs }] }));
   }
   for (const key of accountsWithHolds) await enqueue(() => writeHead(store, plan, key));

@@ -10,6 +10,7 @@ import type { RuleSet } from "../../rules/compile/rule-set.ts";
 import type { BooksLoader } from "../accounts/books-loader.ts";
 import type { Blocks } from "../blocks/blocks.ts";
 import { expireHolds } from "../books/expire-holds.ts";
+import type { Lists } from "../lists/lists.ts";
 import type { SafeObserver } from "../observer.ts";
 import { decisionIdsFrom } from "../state/ids.ts";
 import { dueKey, logKey, partsOfMember, programKey, SHARD_TAGS, sortableTime } from "../state/keys.ts";
@@ -38,6 +39,7 @@ export class Upkeep {
   constructor(
     private readonly loader: BooksLoader,
     private readonly blocks: Blocks,
+    private readonly lists: Lists,
     private readonly observer: SafeObserver,
   ) {
     this.#watch = new StoreWatch(loader.queues);
@@ -89,6 +91,7 @@ export class Upkeep {
 
   noteLoss(): void {
     this.blocks.doubtEverything();
+    this.lists.doubtEverything();
     this.#countingSinceMs.clear();
     this.#registered = undefined;
     if (performance.now() - this.#lastLossMs > SAME_LOSS_MS) this.observer.noticed({ type: "store_reset" });

@@ -23,6 +23,10 @@ export interface Layout {
   families?: readonly string[];
   /** The file must give one field of each group. */
   required: readonly (readonly string[])[];
+  /** The field that a CSV file gives if it has one column and no header. */
+  bare?: string;
+  /** A row that says "Total" is data. It is the name of a merchant too. */
+  hasNoTotals?: boolean;
 }
 
 interface Binding {
@@ -43,6 +47,8 @@ function listed(columns: readonly string[]): string {
 export class Columns {
   /** The fields that some column seen so far gives. */
   readonly given = new Set<string>();
+  /** The file has no header, and gives the layout's bare field. */
+  isHeaderMissing = false;
   readonly #wanted = new Map<string, Binding[]>();
   readonly #seen = new Map<string, readonly Binding[]>();
   readonly #mapped = new Map<string, string>();
@@ -65,6 +71,16 @@ export class Columns {
 
   isWanted(column: string): boolean {
     return this.#wanted.has(foldColumn(column));
+  }
+
+  /** The field that a file with no header gives, unless a column has been named for it. */
+  get bareField(): string | undefined {
+    const { bare } = this.layout;
+    return bare === undefined || this.#mapped.has(bare) ? undefined : bare;
+  }
+
+  gives(column: string, field: string): boolean {
+    return this.#wanted.get(foldColumn(column))?.some((binding) => binding.field === field) ?? false;
   }
 
   /** Notes that the file has this column, and says what it gives. */

@@ -15,6 +15,8 @@ export interface Header {
   names: string[];
   /** The lines above it that have something on them. */
   titleLines: number[];
+  /** The file has one column and no header. Its rows begin after `line`, which may be 0. */
+  isMissing?: true;
 }
 
 /** A cell without its padding, or the marks that make a spreadsheet keep `="0742"` and `'0742` as text. */
@@ -37,9 +39,39 @@ export function findHeader(start: string, columns: Columns): Header {
       if (score > best.score) best = { score, separator, line: index + 1, names };
     }
   }
+  const bare = bareHeader(lines, declared, best, columns);
+  if (bare) return bare;
   const above = lines.slice(0, best.line - 1);
   const titleLines = above.flatMap((text, index) => (/^"?sep=|^[\s,;|"]*$/i.test(text) ? [] : index + 1));
   return { ...best, titleLines };
+}
+
+/** In a file of one column, a column's name further down than this is a value like any other. */
+const MAX_BARE_TITLE_LINES = 4;
+
+/** Stands in for the header of a file that has none, if most of its lines hold one cell and the layout allows that. */
+function bareHeader(
+  lines: readonly string[],
+  declared: string | undefined,
+  found: Pick<Header, "line" | "names">,
+  columns: Columns,
+): Header | undefined {
+  const field = columns.bareField;
+  if (field === undefined) return undefined;
+  const isNamed = found.names.some((name) => columns.gives(name, field));
+  if (isNamed && (found.names.filter(Boolean).length > 1 || found.line <= MAX_BARE_TITLE_LINES + 1)) return undefined;
+  const rows = lines.slice(declared ? 1 : 0).filter((text) => text.trim() !== "");
+  const isMostly = (holds: (text: string) => boolean): boolean => rows.filter(holds).length * 2 > rows.length;
+  const separator = declared ?? SEPARATORS.find((mark) => isMostly((text) => recordAt(text, mark).length > 1)) ?? ",";
+  if (
+    !isMostly((text) =>
+      recordAt(text, separator)
+        .slice(1)
+        .every((cell) => cell === ""),
+    )
+  )
+    return undefined;
+  return { separator, line: declared ? 1 : 0, names: [field], titleLines: [], isMissing: true };
 }
 
 function recordAt(text: string, delimiter: string): string[] {

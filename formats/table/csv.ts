@@ -14,6 +14,7 @@ export function csvSource(file: TextFile, start: string, columns: Columns): Sour
   const header = findHeader(start, columns);
   const places = placesOf(header, columns);
   columns.assertComplete();
+  columns.isHeaderMissing = header.isMissing === true;
   return (onRead) => entriesOf(file, header, new RowClassifier(header, places, columns), onRead);
 }
 
@@ -24,7 +25,7 @@ async function* entriesOf(
   onRead?: OnRead,
 ): AsyncGenerator<Entry[]> {
   const entries: Entry[] = header.titleLines.map((line) => ({ line, reason: "a title", isDecoration: true }));
-  let line = header.line;
+  let line = Math.max(1, header.line);
   let last = { line, width: 0 };
   let shortRows = 0;
   const parser = parse({ ...LENIENT, delimiter: header.separator, max_record_size: MAX_ROW_CHARACTERS });
@@ -40,7 +41,7 @@ async function* entriesOf(
   const failure = finished(parser).catch((error: unknown) => error);
 
   let lastText = "";
-  for await (const text of withoutLines(textOf(file, onRead), header.line - 1)) {
+  for await (const text of withoutLines(textOf(file, onRead), line - 1)) {
     await new Promise((resolve) => parser.write(text, resolve));
     if (parser.errored) break;
     lastText = text || lastText;
@@ -77,14 +78,18 @@ class RowClassifier {
   readonly #required: number[][];
   readonly #timePlaces: number[];
   readonly #foldedNames: string[];
+  readonly #hasHeader: boolean;
+  readonly #hasTotals: boolean;
   #previous: string[] = [];
 
-  constructor({ names }: Header, places: ReadonlyMap<string, number>, { layout }: Columns) {
+  constructor({ names, isMissing }: Header, places: ReadonlyMap<string, number>, { layout }: Columns) {
     const placesOfAll = (fields: readonly string[]): number[] => fields.flatMap((field) => places.get(field) ?? []);
     this.#places = [...places];
     this.#required = layout.required.map(placesOfAll);
     this.#timePlaces = placesOfAll(layout.fields.filter(({ type }) => type === "time").map(({ name }) => name));
     this.#foldedNames = names.map(foldColumn);
+    this.#hasHeader = !isMissing;
+    this.#hasTotals = !layout.hasNoTotals;
   }
 
   classify(record: string[], line: number, lineCount: number): Entry | undefined {
@@ -114,7 +119,9 @@ class RowClassifier {
     // A cell that begins with a digit is not a column's name. Checking that first is much cheaper than folding names.
     const isName = (at: number): boolean => foldColumn(row[at] ?? "") === this.#foldedNames[at];
     const mayBeName = ([, at]: [string, number]): boolean => !/^\d/.test(row[at] ?? "0");
-    if (this.#places.every(mayBeName) && this.#places.every(([, at]) => isName(at))) return "a repeated header";
+    const isHeader = this.#hasHeader && this.#places.every(mayBeName) && this.#places.every(([, at]) => isName(at));
+    if (isHeader) return "a repeated header";
+    if (!this.#hasTotals) return undefined;
     return row.some((cell, at) => TOTAL_WORD.test(cell) && this.#isTotalLabel(row, at)) ? "a total" : undefined;
   }
 

@@ -66,6 +66,11 @@ export class Table {
     return this.columns.given;
   }
 
+  /** Whether the file was taken to be one column with no header. */
+  get isHeaderMissing(): boolean {
+    return this.columns.isHeaderMissing;
+  }
+
   /** The columns that give no field, ready to print. Empty when there are none. */
   get unusedColumns(): string {
     return printable(this.columns.listUnused());

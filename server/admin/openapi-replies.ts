@@ -4,6 +4,7 @@ import type { CardView } from "../../engine/accounts/cards.ts";
 import type { AccountView, FundsView, HoldView, LimitView, TransactionView } from "../../engine/accounts/views.ts";
 import type { BudgetsView, GroupView } from "../../engine/controls/budgets.ts";
 import type { ConfirmationView } from "../../engine/controls/confirmations.ts";
+import type { ListEntryView, ListPage, ListView } from "../../engine/lists/lists.ts";
 import {
   type Contact,
   type Decision,
@@ -246,6 +247,21 @@ const transaction = viewOf<TransactionView>({
   ),
 });
 
+const listEntry = viewOf<ListEntryView>({
+  list: text,
+  value: about(text, "As it was first written."),
+  added_by: about(text, "The name of the token, or who imported it."),
+  added_at: time,
+  until: v.optional(time),
+  note: v.optional(text),
+});
+
+const listSummary = {
+  name: text,
+  size: about(whole, "How many entries it has."),
+  facts: about(words, "The facts that rules look up in it."),
+};
+
 /** By the names that a generated client gives its types. */
 export const REPLY_SCHEMAS = {
   Account: account,
@@ -263,6 +279,13 @@ export const REPLY_SCHEMAS = {
   Group: viewOf<GroupView>({ kind: text, id: text, limits: v.array(limit), ceilings }),
   Hold: hold,
   Limit: limit,
+  ListEntry: listEntry,
+  ListPage: viewOf<ListPage>({
+    ...listSummary,
+    entries: v.array(listEntry),
+    next: v.nullable(about(text, "Send it as `cursor` for the next page.")),
+  }),
+  Lists: v.object({ lists: v.array(viewOf<ListView>(listSummary)) }),
   Problem: v.object({
     type: text,
     title: text,
@@ -296,5 +319,9 @@ export const REPLIES: Readonly<Record<string, { schema?: keyof typeof REPLY_SCHE
   "GET /v1/decisions": { schema: "DecisionPage" },
   "GET /v1/decisions/:id": { schema: "Decision" },
   "POST /v1/events": { schema: "EventResult" },
+  "GET /v1/lists": { schema: "Lists" },
+  "GET /v1/lists/:name": { schema: "ListPage" },
+  "GET /v1/lists/:name/:value": { schema: "ListEntry" },
+  "PUT /v1/lists/:name/:value": { schema: "ListEntry" },
   "POST /v1/rules": { status: 201 },
 };

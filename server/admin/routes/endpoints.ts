@@ -10,6 +10,7 @@ import { CONSOLE_ENDPOINTS } from "./console.ts";
 import { DECISION_ENDPOINTS } from "./decisions.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { LIMIT_ENDPOINTS } from "./limits.ts";
+import { LIST_ENDPOINTS } from "./lists.ts";
 import { PARKED_ENDPOINTS } from "./parked-events.ts";
 import { pushEndpointsOf } from "./push-provisioning.ts";
 import { RULE_ENDPOINTS } from "./rules.ts";
@@ -23,6 +24,7 @@ export const ENDPOINTS: readonly Endpoint[] = [
   ...TRAFFIC_ENDPOINTS,
   ...DECISION_ENDPOINTS,
   ...RULE_ENDPOINTS,
+  ...LIST_ENDPOINTS,
   ...PARKED_ENDPOINTS,
   ...AUDIT_ENDPOINTS,
   ...CONSOLE_ENDPOINTS,

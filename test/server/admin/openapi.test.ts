@@ -75,7 +75,8 @@ test("real replies are as described", async () => {
   - { id: household, limit: { per: account, window: month, count: 90 } }
   - { id: team, limit: { per: group.team, window: quarter, amount: 900.00 } }
   - { id: everyone, limit: { per: program, window: month, amount: 9000.00 } }
-facts: { grade: number }`,
+facts: { grade: number }
+managed_lists: [blocked]`,
   });
   const described = new Set();
   async function call(method, path, body?) {
@@ -116,6 +117,8 @@ facts: { grade: number }`,
   await call("GET", "/v1/accounts/a1");
   await call("GET", "/v1/accounts/a1/transactions/api/t1");
   await call("DELETE", "/v1/accounts/a1/holds/api/t1");
+  await call("PUT", "/v1/lists/blocked/m1", { until: "2099-01-01T00:00:00Z", note: "chargebacks" });
+  for (const path of ["", "/blocked", "/blocked/m1"]) await call("GET", `/v1/lists${path}`);
   await call("POST", "/v1/rules", { when: { mcc: "6011" }, then: "decline" });
   expect(await call("GET", "/v1/accounts/nobody")).toMatchObject({ status: 404 });
   expect([...described].sort()).toEqual(Object.keys(REPLIES).sort());
