@@ -16,6 +16,8 @@ export function describeDecision(decision: Decision): string[] {
     shadow && `with shadow rules live it would be ${shadow.outcome}`,
     decision.hold_minor !== undefined && `the hold is ${money(decision.hold_minor)}`,
     decision.available_minor !== undefined && `account ${account} had ${money(decision.available_minor)} available`,
+    decision.allowed_by && `the cardholder confirmed it, so it passed ${decision.allowed_by.rules.join(", ")}`,
+    decision.cardholder_message !== undefined && `the cardholder is told: ${decision.cardholder_message}`,
     reason === "unknown_account" &&
       `account ${account} has no balance. Push one with PUT /v1/accounts/${account}/balance`,
   ];
@@ -33,6 +35,8 @@ function describeMatch({ id, mode, action, values, limit }: RuleMatch, money: Mo
       `${money(limit.used_minor ?? 0, limit.currency)} used of ${money(limit.amount_minor, limit.currency)}`,
     );
   if (limit?.count !== undefined) evidence.push(`${limit.used_count} used of ${limit.count}`);
-  const window = limit ? ` per ${limit.per} per ${limit.window}` : "";
+  const owner = limit?.group === undefined ? limit?.per : `${limit.per} ${JSON.stringify(limit.group)}`;
+  const notes = [limit?.of && `, counting ${limit.of}`, limit?.own_ceiling && ", by its own ceiling"].filter(Boolean);
+  const window = limit ? ` per ${owner} per ${limit.window}${notes.join("")}` : "";
   return `${mode === "shadow" ? "shadow rule" : "rule"} ${id} (${action}): ${evidence.join(", ") || "always"}${window}`;
 }

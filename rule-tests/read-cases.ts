@@ -61,8 +61,7 @@ export function loadCases(file: string, rulesPath?: string): CaseFile {
   if (!root || path === undefined) throw new ProblemsError(problems);
 
   const spec = loadRules(path);
-  const ruleIds = spec.rules.map(({ id }) => id);
-  const context: ReadContext = { currency: spec.currency, timezone: spec.timezone, lists: new Map(), report };
+  const context: ReadContext = { ...spec, lists: new Map(), report };
   const base = { startMs: parseRuleTimeMs(DEFAULT_START, spec.timezone), currency: spec.currency, defaults: {} };
   const outer = readSetting(root, [], base, context);
 
@@ -77,7 +76,7 @@ export function loadCases(file: string, rulesPath?: string): CaseFile {
     const steps = written.steps.flatMap((step, number): Step[] => {
       const stepAt = [...at, "steps", number];
       const currency = currencyOf(isMapping(step) ? step.request : undefined, own.currency);
-      const read = check(stepSchema({ ...context, currency }, ruleIds), step, stepAt, report);
+      const read = check(stepSchema({ ...context, currency }, spec.rules), step, stepAt, report);
       if (!read) return [];
       attempt(report, stepAt, () => assertCoherent(read));
       return [{ ...read, currency, lineOf: (...under) => yaml.lineOf([...stepAt, ...under]) }];
@@ -122,7 +121,11 @@ function readSetting(written: Mapping, path: Path, outer: Setting, context: Read
 
 const WITHOUT_REQUEST = ["card_state", "balance", "held", "available"];
 
-function assertCoherent({ request, event, at, after, expect, repeat }: WrittenStep): void {
+function assertCoherent({ request, event, at, after, expect, repeat, list, ceiling }: WrittenStep): void {
+  if (list && !list.add && !list.remove) throw new InputError('a "list" needs values to "add" or to "remove"');
+  if (ceiling && (ceiling.amount === undefined && ceiling.count === undefined) !== (ceiling.remove === true)) {
+    throw new InputError('a "ceiling" has an "amount" or a "count", or else "remove: true"');
+  }
   if (request && event) throw new InputError('a step has a "request" or an "event". Begin another step with "- "');
   if (at !== undefined && after !== undefined) throw new InputError('a step has "at" or "after", not both');
   if (repeat > 1 && request?.id !== undefined) throw new InputError('a repeated request cannot have an "id"');

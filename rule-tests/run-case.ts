@@ -1,4 +1,5 @@
 /** Plays one case through an engine of its own, on a clock that only the case moves. */
+import type { CeilingOwner } from "../engine/controls/ceilings.ts";
 import { Engine } from "../engine/engine.ts";
 import type { Decision, DecisionRequest } from "../engine/model.ts";
 import { MemoryStore } from "../engine/store/memory.ts";
@@ -7,6 +8,7 @@ import { formatMinor } from "../formats/money.ts";
 import { formatInstant } from "../formats/time.ts";
 import type { RuleSet } from "../rules/compile/rule-set.ts";
 import { cleanFacts, REQUEST_FACTS } from "../rules/facts/request-facts.ts";
+import type { CustomFacts } from "../rules/facts/subject.ts";
 import type { Case, Step } from "./read-cases.ts";
 import type { Expectation, WrittenRequest } from "./step-schema.ts";
 
@@ -56,6 +58,7 @@ function compare(step: Step, observed: Observed, turn: number): Failure[] {
     const [wanted, got] = [expected, observed[key as keyof Expectation]].map((value) => {
       if (value === undefined || value === null) return "none";
       if (Array.isArray(value)) return `[${value.toSorted().join(", ")}]`;
+      if (key === "frees_at") return formatInstant(value as number);
       return AMOUNTS.includes(key) ? formatMinor(value as number, step.currency) : String(value);
     });
     const when = step.repeat > 1 ? ` on repeat ${turn} of ${step.repeat}` : "";
@@ -67,6 +70,7 @@ function compare(step: Step, observed: Observed, turn: number): Failure[] {
 class CaseRun {
   readonly #engine: Engine;
   readonly #requests = new Map<string, DecisionRequest>();
+  readonly #decisionIds = new Map<DecisionRequest, string>();
   readonly #funded = new Set<string>();
   #nowMs: number;
   #serial = 0;
@@ -76,7 +80,7 @@ class CaseRun {
 
   constructor(
     private readonly written: Case,
-    rules: RuleSet,
+    private readonly rules: RuleSet,
   ) {
     const settings = { unknownAccount: "approve" } as const;
     this.#nowMs = written.startMs;
@@ -84,11 +88,14 @@ class CaseRun {
     this.#engine = new Engine({ store: new MemoryStore(), rules, settings, clock: () => this.#nowMs });
   }
 
-  /** Moves the clock, changes the account and the card, then sends the request or the event. */
+  /** Moves the clock, makes the step's changes, then sends the request or the event. */
   async play(step: Step): Promise<Decision | undefined> {
     await this.#advanceTo(step.at ?? this.#nowMs + (step.after ?? 0));
     if (step.account) await this.#changeAccount(step.account);
     if (step.card) await this.#changeCard(step.card);
+    if (step.list) await this.#changeList(step.list);
+    if (step.ceiling) await this.#changeCeiling(step.ceiling);
+    if (step.allow) await this.#allow(step.allow);
     if (step.event) await this.#report(step.event);
     return step.request && this.#decide(step.request, step.currency);
   }
@@ -112,6 +119,8 @@ class CaseRun {
       tags: decision?.tags ?? [],
       return_code: decision?.return_code,
       funding_account: decision?.funding_account,
+      cardholder_message: decision?.cardholder_message,
+      frees_at: decision?.frees_at && Date.parse(decision.frees_at),
       card_state: (await this.#engine.cards.get(provider, card))?.state ?? "active",
       balance: funds.balance_minor,
       held: funds.held_minor,
@@ -141,21 +150,50 @@ class CaseRun {
     await this.#engine.apply({ about: "balance", account, amountMinor, currency, asOfMs: startMs - 1 });
   }
 
-  async #changeAccount({ id, balance, credit_limit, state, tags }: NonNullable<Step["account"]>): Promise<void> {
+  async #changeAccount({ id, balance, credit_limit, ...profile }: NonNullable<Step["account"]>): Promise<void> {
     const account = id ?? this.#ownerOf({}).account;
     this.#focus = { ...this.#focus, account };
     await this.#fund(account);
-    await this.#engine.accounts.update(account, { state, tags, creditLimitMinor: credit_limit });
+    await this.#engine.accounts.update(account, { ...profile, creditLimitMinor: credit_limit });
     if (balance === undefined) return;
-    await this.#engine.apply({ about: "balance", account, amountMinor: balance, currency: this.written.currency });
+    // It is dated, so that it includes every earlier step and the case gets exactly the balance that it wrote.
+    const { currency } = this.written;
+    await this.#engine.apply({ about: "balance", account, amountMinor: balance, currency, asOfMs: this.#nowMs });
   }
 
   async #changeCard(change: NonNullable<Step["card"]>): Promise<void> {
     const { id, issued_at: issuedMs, push_requested: pushRequested, token_added: tokenAdded, ...rest } = change;
     const { provider, card, account } = this.#ownerOf(id === undefined ? {} : { card: id });
-    this.#focus = { provider, card, account: change.account ?? account };
     await this.#engine.cards.update(provider, card, { ...rest, issuedMs, pushRequested });
+    this.#focus = { provider, card, account: await this.#accountOf(provider, card, account) };
     if (tokenAdded) await this.#engine.apply({ about: "card", provider, card, tokenAdded });
+  }
+
+  async #changeList({ name, add = [], remove = [], until: untilMs }: NonNullable<Step["list"]>): Promise<void> {
+    for (const value of add) await this.#engine.lists.set(name, value, { by: "test", untilMs });
+    for (const value of remove) await this.#engine.lists.remove(name, value);
+  }
+
+  async #changeCeiling({ rule, for: id, amount, count, until, remove }: NonNullable<Step["ceiling"]>): Promise<void> {
+    const owner = this.#ceilingOwner(rule, id);
+    if (remove) await this.#engine.ceilings.remove(owner, rule);
+    else await this.#engine.ceilings.set(owner, rule, { amountMinor: amount, count, untilMs: until });
+  }
+
+  /** The rule says whether `id` is that of a card, an account or a group. */
+  #ceilingOwner(rule: string, id: string | undefined): CeilingOwner {
+    const { provider, card, account } = this.#ownerOf({});
+    const per = this.rules.spec.rules.find((spec) => spec.id === rule)?.limit?.per ?? "card";
+    if (per === "card") return { per, provider, id: id ?? card };
+    if (per === "account") return { per, id: id ?? account };
+    if (per === "program") throw new InputError(`"${rule}" is per program, so its only ceiling is the rule's`);
+    if (id === undefined) throw new InputError(`"${rule}" is per ${per}. Name the group with "for"`);
+    return { per: "group", kind: per.slice("group.".length), id };
+  }
+
+  async #allow({ of, for: forMs }: NonNullable<Step["allow"]>): Promise<void> {
+    const allowed = await this.#engine.allow(this.#decisionIds.get(this.#earlier(of)) ?? "", { forMs });
+    if (!allowed) throw new InputError("that decision is too old to be allowed");
   }
 
   #earlier(id: string | undefined): DecisionRequest {
@@ -202,6 +240,7 @@ class CaseRun {
       amountMinor: hasAmount ? (given.amount ?? 0) : 0,
       currency,
       facts: cleanFacts(Object.fromEntries(Object.entries(given).filter(([name]) => name in REQUEST_FACTS))),
+      custom: customIn(given),
       partialAllowed: given.partial_allowed && kind === "authorization",
       singleMessage: given.single_message,
       acceptsFundingAccount: true,
@@ -210,6 +249,14 @@ class CaseRun {
     await this.#fund(this.#focus.account);
     this.#requests.set(request.id, request);
     this.#latest = request;
-    return (await this.#engine.decide(request, TERMS)).decision;
+    const { decision } = await this.#engine.decide(request, TERMS);
+    this.#decisionIds.set(request, decision.id);
+    return decision;
   }
+}
+
+function customIn(request: WrittenRequest): CustomFacts | undefined {
+  const given = Object.entries(request).filter(([name, value]) => name.startsWith("custom.") && value !== null);
+  if (given.length === 0) return undefined;
+  return Object.fromEntries(given.map(([name, value]) => [name.slice("custom.".length), value])) as CustomFacts;
 }

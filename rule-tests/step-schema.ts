@@ -10,6 +10,7 @@ import {
   isMapping,
   mapping,
   oneOrMore,
+  parsedBy,
   type Schema,
   scalar,
   spanMs,
@@ -17,9 +18,12 @@ import {
 } from "../formats/schema.ts";
 import { unknownName } from "../formats/suggest.ts";
 import { parseTypedMinor } from "../formats/typed-amount.ts";
+import { checkedCustom, checkedGroups } from "../rules/facts/custom-facts.ts";
 import { type FactInfo, REQUEST_FACTS } from "../rules/facts/request-facts.ts";
+import type { CustomFacts } from "../rules/facts/subject.ts";
 import { amountIn } from "../rules/language/read-actions.ts";
-import { parseOperands, parseRuleTimeMs, type ReadContext } from "../rules/language/read-operands.ts";
+import { parseCustomText, parseOperands, parseRuleTimeMs, type ReadContext } from "../rules/language/read-operands.ts";
+import type { RuleSpec } from "../rules/language/spec.ts";
 import { DIRECTIONS, KINDS } from "../rules/vocabulary.ts";
 
 const MAX_REPEATS = 1000;
@@ -53,6 +57,27 @@ function factSchema(info: FactInfo, context: ReadContext): Schema<unknown> {
   });
 }
 
+/** The schema of each of the program's own facts, under its name with `prefix`. Values are written as in a rule. */
+function customFields({ facts = {}, currency, timezone }: ReadContext, prefix: string): v.ObjectEntries {
+  const fields = Object.entries(facts).map(([name, type]) => {
+    const checked = (value: unknown): unknown => checkedCustom(facts, { [name]: value })[name];
+    const one = scalar((written) =>
+      written === "null" ? null : checked(parseCustomText(type, written, currency, timezone)),
+    );
+    const several = v.pipe(v.array(text), parsedBy<string[], unknown>(checked));
+    return [prefix + name, optional(v.lazy((input) => (Array.isArray(input) ? several : one)))];
+  });
+  return Object.fromEntries(fields);
+}
+
+/** A name or an id, which may be one of `known` only. */
+function oneOf(what: string, known: readonly string[]): Schema<string> {
+  return scalar((name) => {
+    if (known.includes(name)) return name;
+    throw new InputError(unknownName(what, name, known));
+  });
+}
+
 export function requestSchema(context: ReadContext) {
   const facts = Object.entries(REQUEST_FACTS).map(([name, info]) => [name, optional(factSchema(info, context))]);
   return mapping({
@@ -68,21 +93,54 @@ export function requestSchema(context: ReadContext) {
     partial_allowed: optional(flag),
     single_message: optional(flag),
     ...(Object.fromEntries(facts) as object),
+    ...(customFields(context, "custom.") as object),
+  });
+}
+
+/** A card's, account's or group's own ceiling. Its amount is in the currency of its rule. */
+function ceilingSchema(written: unknown, specs: readonly RuleSpec[], context: ReadContext) {
+  const limits = specs.filter(({ limit }) => limit);
+  const rule = limits.find(({ id }) => isMapping(written) && id === written.rule);
+  return mapping({
+    rule: oneOf(
+      "limit",
+      limits.map(({ id }) => id),
+    ),
+    for: optional(text),
+    amount: optional(amountIn(rule?.currency ?? context.currency)),
+    count: optional(integer(0, 1e9)),
+    until: optional(timeIn(context.timezone)),
+    remove: optional(flag),
   });
 }
 
 /** @param context has the currency of the step's amounts */
-export function stepSchema(context: ReadContext, ruleIds: readonly string[]) {
+export function stepSchema(context: ReadContext, specs: readonly RuleSpec[]) {
   const amount = optional(amountIn(context.currency));
   const balance = optional(balanceIn(context.currency));
   const state = optional(choice("state", STATES));
   const tags = optional(anyNumberOf(text));
   const outcome = choice("outcome", OUTCOMES);
-  const ruleId = scalar((id) => {
-    if (!ruleIds.includes(id)) throw new InputError(unknownName("rule", id, ruleIds));
-    return id;
-  });
-  const rules = optional(anyNumberOf(ruleId));
+  const time = optional(timeIn(context.timezone));
+  const rules = optional(
+    anyNumberOf(
+      oneOf(
+        "rule",
+        specs.map(({ id }) => id),
+      ),
+    ),
+  );
+  const profile = {
+    state,
+    tags,
+    groups: optional(v.pipe(v.unknown(), parsedBy(checkedGroups))),
+    custom: optional(mapping(customFields(context, "")) as Schema<CustomFacts>),
+  };
+  const allow = mapping({ of: optional(text), for: optional(spanMs) });
+  const allowLast = v.pipe(
+    choice("value", ["last"]),
+    v.transform((): v.InferOutput<typeof allow> => ({})),
+  );
   const expectation = mapping({
     outcome: optional(outcome),
     reason: optional(choice("reason", REASONS)),
@@ -96,6 +154,8 @@ export function stepSchema(context: ReadContext, ruleIds: readonly string[]) {
     tags,
     return_code: optional(text),
     funding_account: optional(text),
+    cardholder_message: optional(text),
+    frees_at: time,
     card_state: state,
     balance,
     held: amount,
@@ -113,16 +173,26 @@ export function stepSchema(context: ReadContext, ruleIds: readonly string[]) {
       mapping({
         id: optional(text),
         account: optional(text),
-        state,
-        tags,
-        issued_at: optional(timeIn(context.timezone)),
+        ...profile,
+        replaces: optional(text),
+        issued_at: time,
         unlock: optional(flag),
         push_requested: optional(flag),
         token_added: optional(flag),
       }),
     ),
-    account: optional(mapping({ id: optional(text), balance, credit_limit: amount, state, tags })),
-    at: optional(timeIn(context.timezone)),
+    account: optional(mapping({ id: optional(text), balance, credit_limit: amount, ...profile })),
+    list: optional(
+      mapping({
+        name: oneOf("managed list", context.managedLists ?? []),
+        add: optional(oneOrMore(text)),
+        remove: optional(oneOrMore(text)),
+        until: time,
+      }),
+    ),
+    ceiling: optional(v.lazy((input) => ceilingSchema(input, specs, context))),
+    allow: optional(v.lazy((input) => (isMapping(input) ? allow : allowLast))),
+    at: time,
     after: optional(spanMs),
     repeat: optional(integer(1, MAX_REPEATS), 1),
   });

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { runTests } from "../../rule-tests/rule-tests.ts";
+import { CONTROLS } from "../rules/example.ts";
 import { folderWith, tollgateIn } from "../support/files.ts";
 import { DEFAULT_RULES } from "../support/server.ts";
 
@@ -69,4 +70,34 @@ test.each([
     line: expect.any(Number),
     message: expect.stringContaining(message),
   });
+});
+
+const withControls = (...steps: string[]) => folderWith({ ...filesWith(...steps), "rules.yaml": CONTROLS });
+
+test("a list's entry and a ceiling can be taken away again, and a request's own fact beats the card's", async () => {
+  const folder = withControls(
+    "list: { name: blocked_merchants, add: [m1, m2] }, card: { custom: { trip_approved: yes } }",
+    "list: { name: blocked_merchants, remove: m1 }, request: { amount: 5, merchant.id: m1, international: true }, expect: approve",
+    "request: { id: a, amount: 5, international: true, custom.trip_approved: no }, expect: challenge",
+    "allow: { of: a, for: 1m }",
+    "after: 2m, request: { amount: 5, international: true, custom.trip_approved: no }, expect: challenge",
+    "ceiling: { rule: monthly, amount: 5 }, request: { amount: 1, international: false }, expect: { rules: monthly }",
+    "ceiling: { rule: monthly, remove: true }, request: { amount: 1, international: false }, expect: approve",
+  );
+  expect(await runTests([folder])).toMatchObject({ errors: [], cases: [{ failures: [] }] });
+});
+
+test.each([
+  ["list: { name: blocked, add: m1 }", 'Did you mean "blocked_merchants"?'],
+  ["list: { name: blocked_merchants }", 'needs values to "add"'],
+  ["card: { custom: { trip_approved: maybe } }", "neither true nor false"],
+  ["account: { custom: { trip_aproved: yes } }", 'Did you mean "trip_approved"?'],
+  ["ceiling: { rule: monthly }", 'has an "amount" or a "count"'],
+  ["ceiling: { rule: monthly, amount: 5000.01 }", "max"],
+  ["ceiling: { rule: team-budget, amount: 5 }", 'Name the group with "for"'],
+  ["allow: last", "no earlier request"],
+  ["request: { amount: 1001, international: false }, expect: { cardholder_message: Hello }", "got You have reached"],
+])("with spend controls, { %s } fails at its line", async (step, message) => {
+  const { errors, cases } = await runTests([withControls(step, "expect: { held: 0 }")]);
+  expect(errors[0] ?? cases[0]?.failures[0]).toMatchObject({ line: 5, message: expect.stringContaining(message) });
 });
