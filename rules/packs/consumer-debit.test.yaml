@@ -78,3 +78,32 @@ cases:
       - { repeat: 5, after: 1d, request: { amount: 20.00 } }
       - request: { amount: 900.00, merchant.id: jeweller }
         expect: { outcome: approve, score: 40, rules: debit-unusual-amount }
+
+  - name: a merchant is blocked while it is on the list
+    steps:
+      - list: { name: blocked_merchants, add: grocer, until: 2030-03-08 }
+        request: { amount: 10.00 }
+        expect: { outcome: decline, rules: debit-blocked-merchants }
+      - at: 2030-03-08
+        request: { amount: 10.00 }
+        expect: approve
+
+  - name: a cardholder who confirms a purchase may try it once more
+    steps:
+      - request: { amount: 40.00, risk_score: 850, entry_mode: fallback_swipe }
+        expect: decline
+      - allow: last
+        request: { amount: 40.00, risk_score: 850, entry_mode: fallback_swipe }
+        expect: approve
+      - request: { amount: 40.00, risk_score: 850, entry_mode: fallback_swipe }
+        expect: decline
+
+  - name: one card's daily limit is raised until Friday
+    steps:
+      - ceiling: { rule: debit-daily, amount: 4000.00, until: 2030-03-08 }
+        request: { amount: 3000.00 }
+        expect: approve
+      - at: 2030-03-08
+        account: { balance: 9000.00 }
+        request: { amount: 3000.00 }
+        expect: { outcome: decline, rules: debit-daily }

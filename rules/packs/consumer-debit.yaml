@@ -10,6 +10,9 @@ lists:
   blocked-countries: [CU, IR, KP]
   business-cards: [corporate, fleet]
 
+# Change it with PUT /v1/lists/blocked_merchants/{merchant id}. It needs no deploy.
+managed_lists: [blocked_merchants]
+
 scoring: { challenge: 60, decline: 100 }
 
 rules:
@@ -17,11 +20,19 @@ rules:
     when: { merchant.country: $blocked-countries }
     then: decline
     reason: country_not_allowed
+    overridable: false
+
+  - id: debit-blocked-merchants
+    when: { merchant.id: { exists: true, in: $blocked_merchants } }
+    then: decline
+    reason: merchant_not_allowed
+    overridable: false
 
   - id: debit-gambling
     when: { mcc_group: gambling }
     then: decline
     reason: merchant_not_allowed
+    message: Gambling is turned off for this card.
 
   - id: debit-gambling-opt-in
     description: The cardholder has turned the gambling block off.
@@ -30,7 +41,7 @@ rules:
 
   - id: debit-daily
     scope: { except: { tags: $business-cards } }
-    limit: { per: card, window: day, amount: 2500.00 }
+    limit: { per: card, window: day, amount: 2500.00, max: 10000.00 }
 
   - id: debit-cash
     description: A sliding window, so that midnight does not double what a stolen card can withdraw.

@@ -69,3 +69,25 @@ cases:
         expect: approve
       - request: { amount: 60.00 }
         expect: { outcome: decline, reason: restricted_card }
+
+  - name: a team shares a budget across accounts, until the quarter ends
+    steps:
+      - account: { tags: corporate, groups: { team: design } }
+      - account: { id: account-2, tags: corporate, groups: { team: design } }
+      - ceiling: { rule: corporate-team-budget, for: design, amount: 3000.00 }
+      - request: { amount: 2000.00 }
+        expect: approve
+      - request: { amount: 1500.00, card: card-2, account: account-2 }
+        expect: { outcome: decline, cardholder_message: Your team has used its budget for this quarter. }
+      - at: 2030-04-01
+        request: { amount: 1500.00, card: card-2, account: account-2 }
+        expect: approve
+
+  - name: travel waits for the trip to be approved
+    steps:
+      - account: { tags: corporate, custom: { trip_approved: false } }
+      - request: { amount: 60.00, mcc: 4511 }
+        expect: { outcome: decline, rules: corporate-unapproved-trip }
+      - card: { custom: { trip_approved: true } }
+        request: { amount: 60.00, mcc: 4511 }
+        expect: approve

@@ -4,6 +4,8 @@ version: 1
 currency: USD
 timezone: America/New_York
 
+facts: { trip_approved: boolean }
+
 rules:
   - id: corporate-blocked-categories
     scope: { tags: corporate }
@@ -20,11 +22,26 @@ rules:
 
   - id: corporate-monthly
     scope: { tags: corporate }
-    limit: { per: card, window: month, amount: 10000.00, refunds: true, partial: false }
+    limit: { per: card, window: month, amount: 10000.00, max: 25000.00, refunds: true, partial: false }
 
   - id: corporate-budget
     scope: { tags: corporate }
     limit: { per: account, window: month, amount: 50000.00, refunds: true, partial: false }
+
+  - id: corporate-team-budget
+    description: Shared by the cards in one team, whichever accounts they draw on. Give each team its own ceiling.
+    scope: { tags: corporate }
+    when: { group.team: { exists: true } }
+    limit: { per: group.team, window: quarter, amount: 20000.00, max: 250000.00, refunds: true, partial: false }
+    message: Your team has used its budget for this quarter.
+    overridable: false
+
+  - id: corporate-unapproved-trip
+    description: Your travel tool sets trip_approved on the card. A card without it is left alone.
+    scope: { tags: corporate }
+    when: { mcc_group: travel, custom.trip_approved: { exists: true, eq: false } }
+    then: decline
+    message: Travel needs an approved trip.
 
   - id: corporate-meals
     scope: { tags: corporate }

@@ -34,3 +34,12 @@ cases:
       - at: 2031-01-01
         request: { amount: 250.00, mcc: 8011 }
         expect: approve
+
+  - name: only the vision part of a basket counts against the vision allowance
+    defaults: { mcc: 5912, healthcare.total: 400.00 }
+    steps:
+      - account: { tags: [healthcare, vision-allowance] }
+      - request: { amount: 400.00, healthcare.vision: 250.00 }
+        expect: approve
+      - request: { amount: 400.00, healthcare.vision: 60.00 }
+        expect: { outcome: decline, rules: healthcare-vision }

@@ -36,6 +36,12 @@ rules:
     scope: { tags: healthcare }
     limit: { per: account, window: year, starts_on: 01-01, amount: 3000.00, refunds: true }
 
+  - id: healthcare-vision
+    description: For a plan with a separate allowance for glasses. It counts only the vision part of each basket.
+    scope: { tags: vision-allowance }
+    when: { healthcare.vision: { exists: true } }
+    limit: { per: account, window: year, amount: 300.00, of: healthcare.vision, partial: false }
+
   - id: healthcare-receipt
     description: A provider's charge comes with no list of items, so it may need a receipt.
     scope: { tags: healthcare }

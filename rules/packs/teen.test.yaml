@@ -44,3 +44,12 @@ cases:
       - card: { tags: [teen, travelling] }
       - request: { amount: 8.00, international: true }
         expect: approve
+
+  - name: a new card does not begin a new week
+    steps:
+      - card: { tags: teen }
+        request: { amount: 150.00, mcc: 5411 }
+        expect: approve
+      - card: { id: card-2, replaces: card-1 }
+        request: { card: card-2, amount: 5.00, mcc: 5411 }
+        expect: { outcome: decline, rules: teen-weekly, frees_at: 2030-03-11 }

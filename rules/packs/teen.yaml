@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../rules.schema.json
-# A card for a minor, tagged teen. A parent's own limits belong in rules made through the API.
+# A card for a minor, tagged teen. A parent may give the card its own ceilings, up to each limit's max.
 version: 1
 currency: USD
 timezone: America/New_York
@@ -10,6 +10,7 @@ rules:
     when: { mcc_group: [adult, alcohol, gambling, tobacco] }
     then: decline
     reason: merchant_not_allowed
+    overridable: false
 
   - id: teen-no-transfers
     description: Wires, crypto and stored value are what scammers ask for.
@@ -23,7 +24,9 @@ rules:
     scope: { tags: teen }
     when: { mcc_group: { not_in: [transit, healthcare] } }
     on_missing: match
-    limit: { per: card, window: week, amount: 150.00, refunds: true }
+    limit: { per: card, window: week, amount: 150.00, max: 500.00, refunds: true }
+    message: "You have spent this week's money. There is more from {frees_at}."
+    overridable: false
 
   - id: teen-cash
     scope: { tags: teen }
