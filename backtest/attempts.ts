@@ -1,19 +1,26 @@
 /** Turns a table's rows into what the engine will be asked. */
 import { OUTCOMES, type Outcome } from "../engine/model.ts";
+import type { Ceiling } from "../engine/state/records.ts";
 import { assertId } from "../engine/validate.ts";
-import { InputError, quote } from "../formats/input-error.ts";
+import { InputError, messageOf, quote } from "../formats/input-error.ts";
 import { isMapping, parseChoice } from "../formats/schema.ts";
 import { Omissions } from "../formats/table/omissions.ts";
 import { type Row, RowError } from "../formats/table/row.ts";
 import type { Table } from "../formats/table/table.ts";
+import { formatInstant } from "../formats/time.ts";
+import { checkedCustom, checkedGroups } from "../rules/facts/custom-facts.ts";
 import {
   cleanFact,
   type Facts,
+  type FactType,
   type FactValue,
   REQUEST_FACTS,
   type RequestFactName,
 } from "../rules/facts/request-facts.ts";
+import type { CustomFacts, Groups } from "../rules/facts/subject.ts";
+import type { RuleSpec } from "../rules/language/spec.ts";
 import { DIRECTIONS, type Direction, KINDS, type Kind } from "../rules/vocabulary.ts";
+import type { OwnFields } from "./layout.ts";
 
 /** Every row is held in memory to be sorted. */
 const MAX_ATTEMPTS = 5_000_000;
@@ -47,6 +54,13 @@ export interface Attempt {
     cardTags?: string[];
     accountTags?: string[];
     issuedMs?: number;
+    groups?: Groups;
+    custom?: CustomFacts;
+    /** By rule id. Each is that of the card, the account or the group, as its rule is per. */
+    ceilings?: Record<string, Ceiling>;
+    replaces?: string;
+    /** The cards that replace one another, this one among them. */
+    line?: readonly string[];
   };
 }
 
@@ -58,7 +72,15 @@ export interface AttemptDefaults {
   nowMs: number;
 }
 
-const EXTRA_FIELDS = ["partial_allowed", "amount_is", "card.tags", "tags", "account.tags", "card.issued_at"];
+const EXTRA_FIELDS = [
+  "partial_allowed",
+  "amount_is",
+  "card.tags",
+  "tags",
+  "account.tags",
+  "card.issued_at",
+  "card.replaces",
+];
 
 export class AttemptReader {
   /** The facts that could not be read. Their rows are still replayed, because they count towards limits. */
@@ -66,6 +88,9 @@ export class AttemptReader {
   /** How many request bodies had no time. */
   untimed = 0;
   readonly #facts: RequestFactName[];
+  readonly #custom: [name: string, type: FactType][];
+  readonly #groupKinds: string[];
+  readonly #limits: RuleSpec[];
   readonly #hasExtras: boolean;
   readonly #texts = new Map<string, string>();
   #lastMs: number;
@@ -73,10 +98,16 @@ export class AttemptReader {
   constructor(
     private readonly table: Table,
     private readonly defaults: AttemptDefaults,
+    own: OwnFields,
   ) {
     const names = Object.keys(REQUEST_FACTS) as RequestFactName[];
-    this.#facts = names.filter((name) => table.given.has(name) || table.given.has(`${name}_minor`));
-    this.#hasExtras = EXTRA_FIELDS.some((field) => table.given.has(field));
+    const isGiven = (field: string): boolean => table.given.has(field) || table.given.has(`${field}_minor`);
+    this.#facts = names.filter(isGiven);
+    this.#custom = Object.entries(own.facts).filter(([name]) => isGiven(`custom.${name}`));
+    this.#groupKinds = own.groupKinds.filter((kind) => isGiven(`group.${kind}`));
+    this.#limits = own.limits.filter(({ id }) => isGiven(`ceiling.${id}`));
+    this.#hasExtras =
+      EXTRA_FIELDS.some(isGiven) || this.#custom.length + this.#groupKinds.length + this.#limits.length > 0;
     this.#lastMs = defaults.nowMs;
   }
 
@@ -115,7 +146,7 @@ export class AttemptReader {
       recorded: choiceIn(row, "outcome", OUTCOMES),
       transaction: transaction ?? id,
       mayRaise: transaction !== undefined && transaction !== id,
-      extras: this.#hasExtras ? extrasOf(row) : undefined,
+      extras: this.#hasExtras ? this.#extrasOf(row, currency) : undefined,
       facts: this.#factsOf(row, currency),
       isFraud: this.#orUnknown(row, "fraud", () => isFraudIn(row)),
     };
@@ -154,6 +185,23 @@ export class AttemptReader {
     return facts as Facts;
   }
 
+  #extrasOf(row: Row, currency: string): Attempt["extras"] {
+    const extras = profileIn(row);
+    for (const kind of this.#groupKinds) {
+      const id = this.#orUnknown(row, `group.${kind}`, () => groupIn(row, kind));
+      if (id !== undefined) extras.groups = { ...extras.groups, [kind]: this.#shared(id) };
+    }
+    for (const [name, type] of this.#custom) {
+      const value = this.#orUnknown(row, `custom.${name}`, () => customIn(row, name, type, currency));
+      if (value !== undefined) extras.custom = { ...extras.custom, [name]: value };
+    }
+    for (const rule of this.#limits) {
+      const ceiling = this.#orUnknown(row, `ceiling.${rule.id}`, () => ceilingIn(row, rule));
+      if (ceiling) extras.ceilings = { ...extras.ceilings, [rule.id]: ceiling };
+    }
+    return extras;
+  }
+
   #orUnknown<Value>(row: Row, field: string, read: () => Value): Value | undefined {
     const cell = row.cells[field];
     // `wallet` is a fact and also a group of them.
@@ -184,25 +232,55 @@ function isFraudIn(row: Row): boolean | undefined {
   return /^(?:legit|legitimate|genuine)$/i.test(word) ? false : row.flag("fraud");
 }
 
-function extrasOf(row: Row): Attempt["extras"] {
+function profileIn(row: Row): NonNullable<Attempt["extras"]> {
   return {
     partialAllowed: row.flag("partial_allowed"),
     amountIs: choiceIn(row, "amount_is", ["total", "increase"] as const),
     cardTags: (row.list("card.tags") ?? row.list("tags"))?.map(String),
     accountTags: row.list("account.tags")?.map(String),
     issuedMs: row.timeMs("card.issued_at"),
+    replaces: NO_VALUE.test(row.text("card.replaces") ?? "") ? undefined : row.id("card.replaces"),
   };
 }
 
 function factIn(row: Row, name: RequestFactName, currency: string): FactValue | undefined {
-  const given = rawFactIn(row, name, currency);
+  const given = rawFactIn(row, name, REQUEST_FACTS[name].type, currency);
   const value = given === undefined ? undefined : cleanFact(name, given);
   if (given === undefined || value !== undefined) return value;
   throw new RowError(`unreadable ${name}`, `${quote(given)} is not a valid ${REQUEST_FACTS[name].type}`);
 }
 
-function rawFactIn(row: Row, name: RequestFactName, currency: string): unknown {
-  switch (REQUEST_FACTS[name].type) {
+function groupIn(row: Row, kind: string): string | undefined {
+  const id = plainText(row.id(`group.${kind}`));
+  return row.parse(`group.${kind}`, () => checkedGroups({ [kind]: id })[kind]);
+}
+
+/** As with `max`, one value is an amount, or a count for a limit that has no amount. */
+function ceilingIn(row: Row, { id, limit, currency }: RuleSpec): Ceiling | undefined {
+  const field = `ceiling.${id}`;
+  const isCount = limit?.amountMinor === undefined;
+  const value = isCount ? row.number(field) : row.amountMinor(field, currency);
+  if (value === undefined) return undefined;
+  if (Number.isInteger(value) && value >= 0)
+    return isCount ? { currency, count: value } : { currency, amountMinor: value };
+  throw new RowError(`unreadable ${field}`, `${quote(row.text(field))} cannot be a ceiling`);
+}
+
+function customIn(row: Row, name: string, type: FactType, currency: string): FactValue | undefined {
+  const given = rawFactIn(row, `custom.${name}`, type, currency);
+  try {
+    return checkedCustom({ [name]: type }, { [name]: given })[name];
+  } catch (error) {
+    throw new RowError(`unreadable custom.${name}`, messageOf(error));
+  }
+}
+
+function rawFactIn(row: Row, name: string, type: FactType, currency: string): unknown {
+  switch (type) {
+    case "time": {
+      const timeMs = row.timeMs(name);
+      return timeMs === undefined ? undefined : formatInstant(timeMs);
+    }
     case "money": {
       const amountMinor = row.amountMinor(name, currency);
       return amountMinor && Math.abs(amountMinor);
@@ -217,7 +295,11 @@ function rawFactIn(row: Row, name: RequestFactName, currency: string): unknown {
       // A spreadsheet takes a code for a number, and may give it decimals or a thousands separator.
       return row.text(name)?.replace(/[.,]00?$|(?<=^\d)[.,\s'](?=\d{3})/g, "");
     default:
-      // Text copied from a web page may have no-break spaces or separate accents, which no rule would match.
-      return row.text(name)?.replaceAll("\u00a0", " ").normalize();
+      return plainText(row.text(name));
   }
+}
+
+/** Text copied from a web page may have no-break spaces or separate accents, which no rule would match. */
+function plainText(text: string | undefined): string | undefined {
+  return text?.replaceAll("\u00a0", " ").normalize();
 }

@@ -9,16 +9,21 @@ import { Table, type TableOptions } from "../formats/table/table.ts";
 import { formatInstant } from "../formats/time.ts";
 import { TimeZone } from "../formats/time-zone.ts";
 import type { RuleSet } from "../rules/compile/rule-set.ts";
+import type { DeclaredFacts } from "../rules/facts/custom-facts.ts";
+import type { IsListed } from "../rules/facts/subject.ts";
 import { type Attempt, AttemptReader } from "./attempts.ts";
-import { backtestLayout } from "./layout.ts";
+import { hasBudgets, ReplayBudgets } from "./budgets.ts";
+import { backtestLayout, ownFieldsOf } from "./layout.ts";
+import { linkReplacements } from "./replacements.ts";
 import { byBooks, Replay, raisedTransactions } from "./replay.ts";
 import type { BacktestReport } from "./report.ts";
 import { Comparison } from "./samples.ts";
 import { Scoreboard } from "./scoreboard.ts";
-import { warningsOfColumns, warningsOfRows } from "./warnings.ts";
+import { warningsOfColumns, warningsOfLists, warningsOfRows } from "./warnings.ts";
 
 export const DEFAULT_EXAMPLES = 3;
 const ROWS_PER_PROGRESS = 4096;
+const IN_NO_LIST: IsListed = () => false;
 
 export interface BacktestOptions extends Omit<TableOptions, "zone"> {
   rules: RuleSet;
@@ -31,6 +36,8 @@ export interface BacktestOptions extends Omit<TableOptions, "zone"> {
   /** What every account starts with, in major units. Without it, funds are not checked. */
   openingBalance?: string;
   examples?: number;
+  /** The managed lists that have been filled, and how to look in them at a row's time. Without it, all are empty. */
+  lists?: { names: readonly string[]; lookup(nowMs: number): IsListed };
 }
 
 /**
@@ -41,15 +48,19 @@ export interface BacktestOptions extends Omit<TableOptions, "zone"> {
  */
 export async function backtest(path: string, options: BacktestOptions): Promise<BacktestReport> {
   const { rules, against, currency = rules.spec.currency, invert } = options;
-  const table = await Table.open(path, backtestLayout, { ...options, zone: TimeZone.named(rules.spec.timezone) });
-  const reader = new AttemptReader(table, { currency, invert, nowMs: Date.now() });
+  const own = ownFieldsOf(against ? [against, rules] : [rules]);
+  const zone = TimeZone.named(rules.spec.timezone);
+  const table = await Table.open(path, (isJson) => backtestLayout(own, isJson), { ...options, zone });
+  const reader = new AttemptReader(table, { currency, invert, nowMs: Date.now() }, own);
   const attempts = await reader.readAll();
   if (attempts.length === 0) {
     const reasons = table.skipped.groups.map(describeOmissions);
     throw new InputError([`${path} has no row that can be decided`, ...reasons].join("\n  "));
   }
 
-  const { rows, ...scores } = replayAll(attempts, table, { ...options, currency });
+  if (table.given.has("card.replaces")) linkReplacements(attempts);
+  const { rows, ...scores } = replayAll(attempts, table, { ...options, currency, customTypes: own.facts });
+  const allRules = [...rules.rules, ...(against?.rules ?? [])];
   const untimed = `${reader.untimed} of the requests have no time, and take that of the line before, or the present`;
   return {
     rows,
@@ -60,7 +71,8 @@ export async function backtest(path: string, options: BacktestOptions): Promise<
     skipped_rows: table.skipped.groups,
     warnings: [
       ...table.warnings,
-      ...warningsOfColumns([...rules.rules, ...(against?.rules ?? [])], table.given),
+      ...warningsOfColumns(allRules, table.given),
+      ...warningsOfLists(allRules, options.lists?.names ?? []),
       ...warningsOfRows(rules, attempts),
       ...(reader.untimed > 0 ? [untimed] : []),
       ...reader.unread.groups.map((group) => `left unknown, ${describeOmissions(group)}`),
@@ -71,20 +83,25 @@ export async function backtest(path: string, options: BacktestOptions): Promise<
 function replayAll(
   attempts: readonly Attempt[],
   table: Table,
-  options: BacktestOptions & { currency: string },
+  options: BacktestOptions & { currency: string; customTypes: DeclaredFacts },
 ): ReturnType<Scoreboard["scores"]> {
   const { rules, against, currency, openingBalance, examples = DEFAULT_EXAMPLES, onProgress } = options;
   const opening =
     openingBalance === undefined ? undefined : { amountMinor: parseSignedMinor(openingBalance, currency), currency };
+  const setting = { opening, customTypes: options.customTypes, lists: options.lists?.lookup ?? (() => IN_NO_LIST) };
   const scoreboard = new Scoreboard(rules, examples);
   const [fromBaseline, fromRecorded] = [new Comparison(examples), new Comparison(examples)];
   let done = 0;
 
   // A group is the accounts that share cards. Groups do not affect each other, so replaying one at a time gives the same
   // answers as one timeline. It is faster, because a group's books stay in the CPU's cache and are then freed.
-  for (const group of byBooks(attempts)) {
-    const replay = new Replay(rules, opening);
-    const baseline = against && new Replay(against, opening);
+  // A shared budget ties any accounts together, so it needs the one timeline.
+  const isOneTimeline = hasBudgets(rules) || (against !== undefined && hasBudgets(against));
+  const replayOf = (set: RuleSet): Replay =>
+    new Replay(set, setting, isOneTimeline ? new ReplayBudgets(set) : undefined);
+  for (const group of isOneTimeline ? [attempts.toSorted((a, b) => a.timeMs - b.timeMs)] : byBooks(attempts)) {
+    const replay = replayOf(rules);
+    const baseline = against && replayOf(against);
     const raised = raisedTransactions(group);
     for (const attempt of group) {
       if (done++ % ROWS_PER_PROGRESS === 0) onProgress?.("deciding", done / attempts.length);

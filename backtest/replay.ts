@@ -1,7 +1,7 @@
 /** Runs the engine's own `decide` over books that are kept in memory. */
 
 import { ownAccountOf } from "../engine/accounts/directory.ts";
-import { Books } from "../engine/books/books.ts";
+import { Books, type ListLookup } from "../engine/books/books.ts";
 import { decide } from "../engine/decision/decide.ts";
 import type { Judgement } from "../engine/decision/judge.ts";
 import type { Answer, Decision, DecisionRequest } from "../engine/model.ts";
@@ -10,7 +10,9 @@ import type { Draft } from "../engine/state/draft.ts";
 import { AccountKeys } from "../engine/state/keys.ts";
 import type { AccountRecord } from "../engine/state/records.ts";
 import type { RuleSet } from "../rules/compile/rule-set.ts";
+import { type DeclaredFacts, stillDeclared } from "../rules/facts/custom-facts.ts";
 import type { Attempt } from "./attempts.ts";
+import type { ReplayBudgets } from "./budgets.ts";
 
 const WITHOUT_FUNDS: Required<Settings> = { ...DEFAULT_SETTINGS, fundsSource: "none" };
 
@@ -73,15 +75,23 @@ export interface OpeningBalance {
   currency: string;
 }
 
+export interface ReplayOptions {
+  /** What each account starts with. Without it, funds are not checked. */
+  opening?: OpeningBalance;
+  lists: ListLookup;
+  /** The types that the rows' custom facts were read as. */
+  customTypes: DeclaredFacts;
+}
+
 /** The past of one group of accounts under one rule set. Nothing sweeps its holds, so none lapses and gives a limit back. */
 export class Replay {
   readonly #draft = new ForgetfulDraft();
   readonly #accounts = new Map<string, AccountKeys>();
 
-  /** @param opening what each account starts with. Without it, funds are not checked. */
   constructor(
     private readonly rules: RuleSet,
-    private readonly opening?: OpeningBalance,
+    private readonly options: ReplayOptions,
+    private readonly budgets?: ReplayBudgets,
   ) {}
 
   /**
@@ -104,35 +114,46 @@ export class Replay {
       amountMinor,
       currency,
       facts,
+      custom: stillDeclared(this.rules.spec.facts, extras?.custom, this.options.customTypes),
       partialAllowed: extras?.partialAllowed && kind === "authorization",
       singleMessage: !isRaised || direction === "credit",
     };
     let judgement: Judgement | undefined;
-    const record = extras && { tags: extras.cardTags, issuedMs: extras.issuedMs };
+    const record = extras && {
+      tags: extras.cardTags,
+      issuedMs: extras.issuedMs,
+      groups: extras.groups,
+      ceilings: extras.ceilings,
+      related: extras.line?.filter((other) => other !== card).reverse(),
+    };
     const { decision } = decide(books, request, record, id, {
+      budgets: this.budgets?.readings(extras?.ceilings),
       onJudged(judged) {
         judgement = judged;
       },
     }) as Answer;
+    this.budgets?.takeShares(books);
     return { decision, judgement: judgement as Judgement };
   }
 
   #open(attempt: Attempt): Books {
     const account = accountOf(attempt);
     const keys = this.#accounts.get(account) ?? this.#begin(account);
-    const settings = this.opening ? DEFAULT_SETTINGS : WITHOUT_FUNDS;
+    const settings = this.options.opening ? DEFAULT_SETTINGS : WITHOUT_FUNDS;
     const books = new Books(this.#draft, keys, {
       rules: this.rules,
       settings,
       nowMs: attempt.timeMs,
       passedMs: attempt.timeMs,
+      lists: this.options.lists,
     });
     books.account.tags = attempt.extras?.accountTags;
+    books.account.ceilings = attempt.extras?.ceilings;
     return books;
   }
 
   #begin(account: string): AccountKeys {
-    const { opening } = this;
+    const { opening } = this.options;
     const keys = new ShortKeys(account);
     const balance = opening && {
       postedMinor: opening.amountMinor,
@@ -161,8 +182,9 @@ export function* byBooks(attempts: readonly Attempt[]): Generator<Attempt[]> {
   };
   const firstAccounts = new Map<string, string>();
   for (const attempt of attempts) {
-    const [account, first] = [accountOf(attempt), firstAccounts.get(attempt.card)];
-    if (first === undefined) firstAccounts.set(attempt.card, account);
+    const card = attempt.extras?.line?.[0] ?? attempt.card;
+    const [account, first] = [accountOf(attempt), firstAccounts.get(card)];
+    if (first === undefined) firstAccounts.set(card, account);
     else if (first !== account && leaderOf(first) !== leaderOf(account))
       joinedTo.set(leaderOf(account), leaderOf(first));
   }

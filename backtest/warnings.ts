@@ -5,6 +5,7 @@ import { firstOf } from "../formats/wording.ts";
 import type { Rule } from "../rules/compile/compile-rule.ts";
 import type { RuleSet } from "../rules/compile/rule-set.ts";
 import { REQUEST_FACTS } from "../rules/facts/request-facts.ts";
+import { testsOf } from "../rules/language/spec.ts";
 import type { Attempt } from "./attempts.ts";
 
 const MAX_RULES_NAMED = 5;
@@ -32,7 +33,9 @@ const SOURCES: Readonly<Record<string, readonly (readonly string[])[]>> = {
 
 function needsOf({ facts, spec }: Rule): (readonly string[])[] {
   const needs = [...facts.keys()].flatMap((name) =>
-    Object.hasOwn(REQUEST_FACTS, name) ? [[name, `${name}_minor`]] : (SOURCES[name.replace(/\.\d.*/, "")] ?? []),
+    Object.hasOwn(REQUEST_FACTS, name) || /^(custom|group)\./.test(name)
+      ? [[name, `${name}_minor`]]
+      : (SOURCES[name.replace(/\.\d.*/, "")] ?? []),
   );
   if (spec.then.lock === "merchant") needs.push(MERCHANT);
   if (spec.limit?.per === "account") needs.push(["account"]);
@@ -59,6 +62,20 @@ export function warningsOfColumns(rules: readonly Rule[], given: ReadonlySet<str
   return given.has("card") ? warnings : [...warnings, "no column gives card, so each account is taken for one card"];
 }
 
+export function warningsOfLists(rules: readonly Rule[], given: readonly string[]): string[] {
+  const lacking = new Map<string, Rule[]>();
+  for (const rule of rules) {
+    for (const test of testsOf(rule.spec.when)) {
+      if (test.op !== "listed" || given.includes(test.list)) continue;
+      if (!lacking.get(test.list)?.push(rule)) lacking.set(test.list, [rule]);
+    }
+  }
+  return [...lacking].map(
+    ([list, needing]) =>
+      `the list ${list}, needed by ${nameRules(needing)}, is taken to be empty. Add --list ${list}=FILE`,
+  );
+}
+
 export function warningsOfRows({ rules, spec }: RuleSet, attempts: readonly Attempt[]): string[] {
   const warnings: string[] = [];
   const credits = attempts.filter(({ kind, direction }) => kind === "authorization" && direction === "credit");
@@ -69,7 +86,7 @@ export function warningsOfRows({ rules, spec }: RuleSet, attempts: readonly Atte
   const foreign = attempts.filter(({ currency }) => !currencies.has(currency));
   if (foreign[0]) {
     const first = `first ${foreign[0].currency} on line ${foreign[0].line}`;
-    const effect = "their amounts are unknown to rules, and amount limits decline them";
+    const effect = "amount limits decline them, and so do rules that would decline some amount";
     warnings.push(`${foreign.length} of the rows are not in the rules' ${spec.currency} (${first}): ${effect}`);
   }
   const zone = TimeZone.named(spec.timezone);
@@ -81,6 +98,7 @@ export function warningsOfRows({ rules, spec }: RuleSet, attempts: readonly Atte
 }
 
 function dependsOnTimeOfDay({ facts, spec: { limit } }: Rule): boolean {
+  if (limit && "startMinute" in limit.window) return true;
   if (limit?.window.type === "sliding" && limit.window.spanMs < DAY_MS) return true;
   return [...facts.keys()].some((name) => /^hour$|^history\.since_|\.\d+[smh]$/.test(name));
 }
