@@ -77,6 +77,8 @@ const BUDGET = {
   limit: { per: "program", window: "month", amount: major(LIMITS.accountMonthlyMinor) },
 };
 
+const DENIED = { id: "denied", when: { "merchant.id": "$denied" }, then: "decline", reason: "merchant_not_allowed" };
+
 export type Bulk = "rules" | "list" | "budget" | "managed";
 
 /**
@@ -94,9 +96,7 @@ export function rulesYaml(bulk?: Bulk): string {
       : [];
   const rules = [
     ...[...BLOCKS.filter(({ merchants }) => !merchants || bulk !== "managed"), ...more].map(ruleOf),
-    ...(bulk === "list" || bulk === "managed"
-      ? [{ id: "denied", when: { "merchant.id": "$denied" }, then: "decline" }]
-      : []),
+    ...(bulk === "list" || bulk === "managed" ? [DENIED] : []),
     ...(bulk === "budget" ? [BUDGET] : []),
     { id: "card-daily", limit: { per: "card", window: "day", amount: major(LIMITS.cardDailyMinor) } },
     { id: "card-hourly", limit: { per: "card", window: "1h", count: LIMITS.cardHourlyCount } },

@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { MAX_LIST_PAGE, MAX_NOTE_LENGTH } from "../../../engine/lists/lists.ts";
+import { formatInstant } from "../../../formats/time.ts";
 import { type Endpoint, endpoint } from "./endpoint.ts";
 import { instant, pageSize } from "./fields.ts";
 
@@ -42,6 +43,7 @@ export const LIST_ENDPOINTS: Endpoint[] = [
     path: "/v1/lists/:name/:value",
     summary: "Add a value to a managed list, for good or until a time. It replaces any entry for the same value",
     body: entrySchema,
+    audit: ({ until }) => ({ values: { until: typeof until === "number" ? formatInstant(until) : until } }),
     handle: ({ param, body, caller }, { engine }) =>
       engine.lists.set(param("name"), param("value"), {
         by: caller.name,

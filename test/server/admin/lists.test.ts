@@ -56,7 +56,7 @@ test("an entry says who, when and why, and its audit entry has no card number", 
   const target = { name: "blocked_merchants", value: "************1111" };
   expect(audit.body.entries).toMatchObject([
     { by: "admin", action: "DELETE /v1/lists/:name/:value", target },
-    { by: "desk", action: "PUT /v1/lists/:name/:value", target },
+    { by: "desk", action: "PUT /v1/lists/:name/:value", target, values: { until: "2030-03-08T16:00:00.000Z" } },
   ]);
   expect(audit.text + logLines.join()).not.toMatch(/4111111111111111|4242 4242/);
 });
