@@ -1,7 +1,8 @@
 /** A card's groups and the program's own facts about it, as the columns `group.KIND` and `custom.NAME`. */
 import type { CardView } from "../engine/accounts/cards.ts";
+import { quote } from "../formats/input-error.ts";
 import type { Field } from "../formats/table/columns.ts";
-import type { Row } from "../formats/table/row.ts";
+import { type Row, RowError } from "../formats/table/row.ts";
 import { amountFields } from "../formats/table/table.ts";
 import { formatInstant } from "../formats/time.ts";
 import { checkedCustom, checkedGroups } from "../rules/facts/custom-facts.ts";
@@ -43,7 +44,7 @@ export function ownFactsIn(row: Row, { facts = {}, currency }: RuleSetSpec): Own
   const kinds = Object.keys(row.cells).filter((field) => field.startsWith(GROUP_COLUMNS));
   return {
     groups: givenIn(row.cells.groups, checkedGroups, () =>
-      kinds.map((field) => [field.slice(GROUP_COLUMNS.length), row.id(field)]),
+      kinds.map((field) => [field.slice(GROUP_COLUMNS.length), groupIn(row, field)]),
     ),
     custom: givenIn(
       row.cells.custom,
@@ -61,6 +62,13 @@ function givenIn<Values>(
   if (whole !== undefined) return { values: check(whole ?? {}), isWhole: true };
   const filled = columns().filter(([, value]) => value !== undefined);
   return filled.length > 0 ? { values: check(Object.fromEntries(filled)), isWhole: false } : undefined;
+}
+
+/** An id that only looks like a team's would make another team, with a whole budget of its own. */
+function groupIn(row: Row, field: string): string | undefined {
+  const id = row.id(field)?.replaceAll("\u00a0", " ");
+  if (id?.includes("\ufffd")) throw new RowError(`unreadable ${field}`, `${quote(id)} has a damaged letter`);
+  return id;
 }
 
 function valueIn(row: Row, field: string, type: FactType, currency: string): unknown {

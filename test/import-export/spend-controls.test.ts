@@ -24,13 +24,13 @@ describe("import cards", () => {
     await call("PUT", "/v1/cards/api/c1", { groups: { region: "west", team: "design" }, custom: { home: "DE" } });
     const report = await load([
       "Card;Group Team;group.office;Last 4;custom.trip_approved;custom.allowance;custom.grade;custom.review_at;custom.skills",
-      "c1;sales;Köln;42;Yes;1.250,50;2,5;14.03.2030;a|b",
+      "c1;sales;Köln\u00a0Süd;42;Yes;1.250,50;2,5;14.03.2030;a|b",
       "c2;;;****7781;;;;;",
     ]);
     expect(report).toMatchObject({ applied: 2, refused: 0, warnings: [] });
     expect(await card("c1")).toMatchObject({
       last_four: "0042",
-      groups: { region: "west", team: "sales", office: "Köln" },
+      groups: { region: "west", team: "sales", office: "Köln Süd" },
       custom: {
         home: "DE",
         trip_approved: true,
@@ -41,6 +41,11 @@ describe("import cards", () => {
       },
     });
     expect((await card("c2")).last_four).toBe("7781");
+  });
+
+  test("refuses a group with a damaged letter, which would get a budget of its own", async () => {
+    const report = await (await start()).load(["card,group.team", "c1,Z\ufffdrich", "c2,Köln Süd"]);
+    expect(report.skipped_rows).toMatchObject([{ reason: "unreadable group.team", lines: [2] }]);
   });
 
   test("a JSON line's whole mapping is the admin API's", async () => {
