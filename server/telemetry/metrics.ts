@@ -41,6 +41,7 @@ export class Metrics {
     "Answers that a shadow rule would have changed.",
     "rule",
   );
+  readonly overrides = this.#counter("rule_overrides_total", "Allowed retries that passed a rule.", "rule");
   readonly rulesInfo = this.#gauge("rules_info", "The version of the rules in force.", "version");
   readonly rulesLoaded = this.#gauge("rules_loaded", "How many rules are in force.");
   readonly reloadFailures = this.#counter("rule_reload_failures_total", "Changed rules that were refused.");
@@ -123,12 +124,14 @@ export class Metrics {
     Object.assign(gauge, { collect: () => gauge.set(read()) });
   }
 
-  countDecision({ provider, kind, outcome, reason, fallback_cause, rules, unknown, shadow }: Decision): void {
+  countDecision(decision: Decision): void {
+    const { provider, kind, outcome, reason, fallback_cause, rules, unknown, shadow, allowed_by } = decision;
     this.decisions.inc({ provider, kind, outcome, reason: reason ?? "none" });
     if (fallback_cause) this.fallbacks.inc({ provider, cause: fallback_cause });
     for (const { id, mode } of rules) this.ruleMatches.inc({ rule: this.#ruleLabel(id), mode });
     for (const { id } of unknown ?? []) this.ruleUnknowns.inc({ rule: this.#ruleLabel(id) });
     for (const id of shadow?.changed_by ?? []) this.shadowChanges.inc({ rule: this.#ruleLabel(id) });
+    for (const id of allowed_by?.rules ?? []) this.overrides.inc({ rule: this.#ruleLabel(id) });
   }
 
   #ruleLabel(id: string): string {

@@ -1,7 +1,9 @@
 import { describe, expect, test } from "vitest";
-import { DEFAULT_RULES } from "../../support/server.ts";
-import { controlledServer, limitIn, VIEWER_TOKEN } from "../../support/spend-controls.ts";
-import { eventually } from "../../support/traffic.ts";
+import { describeWith } from "../../support/programs.ts";
+import { DEFAULT_RULES, startServer } from "../../support/server.ts";
+import { CONTROL_RULES, controlledServer, limitIn, VIEWER_TOKEN } from "../../support/spend-controls.ts";
+import { testRedis } from "../../support/stores.ts";
+import { BOUNDED, eventually, PATIENT, proxyTo, serverOn } from "../../support/traffic.ts";
 
 const CARD = "/v1/cards/api/c1";
 const TEAM = "/v1/groups/team/sales";
@@ -120,6 +122,21 @@ describe("shared budgets", () => {
     expect((await call("DELETE", `${TEAM}/limits/team-budget`)).limits).toMatchObject([{ remaining_minor: 0 }]);
   });
 
+  test("a provider's cards draw on the same budget, and their retries can be allowed", async () => {
+    const config = { providers: { mansar: { secret: "s".repeat(32), ...PATIENT.admin } }, admin: PATIENT.admin };
+    const { admin, fund, send, decisionOf } = await startServer({ rules: CONTROL_RULES, config });
+    await fund("a1", 1000_00);
+    for (const card of ["api/c1", "mansar/41"])
+      await admin("PUT", `/v1/cards/${card}`, { account: "a1", groups: { team: "sales" } });
+    await admin("POST", "/v1/decisions", { id: "t1", card: "c1", amount_minor: 450_00 });
+    const ask = async (id: string) => decisionOf(await send("mansar", { id, card: "41", amountMinor: 60_00 }));
+    const declined = await ask("1");
+    expect(declined).toMatchObject({ reason: "limit_exceeded", frees_at: expect.any(String) });
+    await admin("POST", `/v1/decisions/${declined.id}/allow`);
+    expect([(await ask("2")).outcome, (await ask("3")).outcome]).toEqual(["approve", "decline"]);
+    expect((await admin("GET", TEAM)).body.limits).toMatchObject([{ used_minor: 510_00, remaining_minor: 0 }]);
+  });
+
   test("a reversal gives back to the group where the money was spent", async () => {
     const { call, buy } = await start();
     await call("PUT", CARD, { groups: { team: "sales" } });
@@ -202,7 +219,7 @@ describe("the program's own facts", () => {
 
 describe("that was me", () => {
   test("one retry passes, and it is counted, explained and audited", async () => {
-    const { call, buy, dryRun, account } = await start();
+    const { call, buy, dryRun, account, metric } = await start();
     const declined = await buy(200_00, JEWELLER);
     expect(declined.cardholder_message).not.toMatch(/jewel|5944/i);
     const allowed = await call("POST", `/v1/decisions/${declined.id}/allow`);
@@ -224,6 +241,7 @@ describe("that was me", () => {
     });
     expect(limitIn(await account("a1"), "household").used_minor).toBe(200_00);
     expect((await call("POST", `/v1/decisions/${declined.id}/allow`)).used).toBe(true);
+    expect(await metric("tollgate_rule_overrides_total", { rule: "jewellery" })).toBe(1);
     expect((await buy(200_00, JEWELLER)).outcome).toBe("decline");
   });
 
@@ -319,4 +337,32 @@ test("a read-only token sees budgets, and changes nothing", async () => {
     expect([await statusOf("PUT", path, { amount_minor: 1 }), await statusOf("DELETE", path)]).toEqual([403, 403]);
   expect(await statusOf("POST", `/v1/decisions/${(await buy(1, JEWELLER)).id}/allow`)).toBe(403);
   expect([await statusOf("GET", TEAM), await statusOf("GET", "/v1/program")]).toEqual([200, 200]);
+});
+
+describeWith("redis-server")("while the store is away", () => {
+  test("changes get 503, a fallback has its message and passes no allowed retry, and its budget counts it later", async () => {
+    const redis = await testRedis();
+    const proxy = await proxyTo(redis.port);
+    const server = await serverOn({ url: proxy.url }, { fallback: BOUNDED }, { rules: CONTROL_RULES });
+    const { admin, ask } = server;
+    await server.deposit(1000_00);
+    await admin("PUT", CARD, { account: "a1", groups: { team: "sales" } });
+    const { id } = await ask("t1", 20_00, JEWELLER);
+    expect((await admin("POST", `/v1/decisions/${id}/allow`)).status).toBe(200);
+
+    proxy.refuse();
+    await server.standingIn();
+    expect((await admin("PUT", `${CARD}/limits/monthly`, { amount_minor: 1 })).status).toBe(503);
+    expect((await admin("POST", `/v1/decisions/${id}/allow`)).status).toBe(503);
+    expect((await admin("GET", TEAM)).status).toBe(503);
+    const declined = { fallback: true, outcome: "decline", cardholder_message: expect.any(String) };
+    expect(await ask("t2", 20_00, JEWELLER)).toMatchObject(declined);
+    expect(await ask("t3", 20_00, { mcc: "4511", custom: { trip_approved: false } })).toMatchObject(declined);
+    expect(await ask("t4", 30_00)).toMatchObject({ fallback: true, outcome: "approve" });
+
+    proxy.release();
+    await server.caughtUp();
+    await eventually(async () => expect((await admin("GET", TEAM)).body.limits?.[0].used_minor).toBe(30_00));
+    expect((await ask("t5", 20_00, JEWELLER)).allowed_by).toMatchObject({ decision: id });
+  }, 60_000);
 });
