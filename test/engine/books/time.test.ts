@@ -176,3 +176,64 @@ describe("a provider's reports of a card", () => {
     expect((await engine.cards.get("api", "c1"))?.state).toBe(expected);
   });
 });
+
+describe("an older balance never replaces a newer one", () => {
+  test.each([
+    ["from a ledger whose clock is a little ahead", 2000, 1000, 3000],
+    ["from one that is far ahead", 10 * MINUTE_MS, 5 * MINUTE_MS, 0],
+  ])("%s", async (_, newerMs, olderMs, waitMs) => {
+    const { push, tick } = await rigOf();
+    await push(0, NOON + newerMs);
+    tick(waitMs);
+    expect(await push(100_00, NOON + olderMs)).toBe("stale");
+  });
+});
+
+test.each([
+  [
+    "a raise",
+    async (rig) => [
+      await rig.ask(1, { id: "t" }),
+      await rig.push(100_00, rig.tick()),
+      rig.tick(),
+      await rig.ask(100_00, { transaction: "t" }),
+    ],
+  ],
+  [
+    "a request that followed a report",
+    async (rig) => [
+      await rig.report("reversal", "t", 0),
+      await rig.push(100_00, rig.tick()),
+      await rig.ask(100_00, { id: "t" }),
+    ],
+  ],
+  [
+    "an advice with no time",
+    async (rig) => [await rig.push(100_00, rig.tick()), await rig.report("advice", "t", 100_00)],
+  ],
+])("a clearing dated before %s is debited", async (_, story) => {
+  const rig = await rigOf();
+  await story(rig);
+  await rig.report("clearing", "t", 100_00, { timeMs: NOON + 500 });
+  expect(await rig.books()).toEqual([0, 0]);
+});
+
+test.each([
+  ["shows the debit", 60_00, 60_00, 90_00],
+  ["has fallen for another reason", 70_00, 30_00, 50_00],
+])("an undated balance that %s", async (_, pushed, balance, afterDeposit) => {
+  const { ask, push, books, tick } = await rigOf();
+  await ask(40_00, { singleMessage: true });
+  tick();
+  await push(pushed);
+  expect(await books()).toEqual([balance, 0]);
+  await push(90_00);
+  expect(await books()).toEqual([afterDeposit, 0]);
+});
+
+test("an old expiry does not let an old clearing be booked again", async () => {
+  const { report, tick } = await rigOf({ settings: { transactionRetentionMs: DAY_MS } });
+  tick(3 * DAY_MS);
+  await report("expiry", "forgotten", undefined, { timeMs: NOON });
+  await expect(report("clearing", "forgotten", 1_00, { timeMs: NOON + 1 })).rejects.toThrow(/may have been booked/);
+});

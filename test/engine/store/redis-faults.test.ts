@@ -152,6 +152,7 @@ describeWith("redis-server")("a faulty Redis", () => {
     await server.tell("clearing", "refund");
     await server.tell("clearing", "unasked", { amount_minor: 5_00 });
     await server.ask("open", 10_00);
+    await server.ask("single", 10_00, { single_message: true });
     await server.ask("refused", 10_00, { mcc: "7995" });
     await server.ask("stranger", 10_00, { account: "nobody", card: "c3" });
     await server.ask("token", 0, { kind: "tokenization" });
