@@ -168,11 +168,8 @@ export class Engine {
     upkeep.repeat("budgets", 2000, () => this.budgets.sweep());
     upkeep.repeat("blocks-repair", 250, () => this.#blocks.repair(isStopped));
     upkeep.repeat("blocks-announced", 500, followAnnouncements(queues, this.#blocks, passedMs));
-    upkeep.repeat("blocks-listing", 30_000, () =>
-      checkedIn.then(() => listEarlierBlocks(queues, this.#blocks, isStopped)),
-    );
-    // These are not awaited, so that a long list holds up no other.
-    upkeep.repeat("lists", 250, async () => void [lists.catchUp(), lists.repair(), lists.save()]);
+    const listBlocks = listEarlierBlocks(queues, this.#blocks, () => upkeep.isNewStore, isStopped);
+    upkeep.repeat("blocks-listing", 2000, () => checkedIn.then(listBlocks));
     // The first sweep waits until the store has been heard from, because until then its clock is not known.
     const afterCheckIn = (work: (byMs: number) => Promise<unknown>) => async (): Promise<unknown> => {
       await checkedIn;

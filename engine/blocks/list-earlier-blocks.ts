@@ -1,11 +1,11 @@
 /** Finds the blocks in a store that was written before the list of blocks existed, or that was filled from a backup. */
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { messageOf } from "../../formats/input-error.ts";
 import { HOUR_MS } from "../../formats/time.ts";
 import type { AccountQueues } from "../state/account-queues.ts";
 import { decode, encode, UnreadableRecord } from "../state/codec.ts";
 import { cardKey, partsOfKey, partsOfMember, programKey, sortableTime } from "../state/keys.ts";
 import type { CardUsage } from "../state/records.ts";
-import type { Store } from "../store/store.ts";
 import type { Blocks } from "./blocks.ts";
 
 /** Present once every block in the store is on the list. */
@@ -15,10 +15,6 @@ export const BLOCKS_LISTED = programKey("blocks", "listed");
 const RECENT_BLOCKS = programKey("states");
 
 const AT_ONCE = 200;
-
-export async function markBlocksListed(store: Store): Promise<void> {
-  await store.commit({ writes: [{ op: "put", key: BLOCKS_LISTED, value: encode({}) }] });
-}
 
 /**
  * Follows what instances of the earlier release announce, so that their blocks are known while both releases run.
@@ -34,20 +30,38 @@ export function followAnnouncements(queues: AccountQueues, blocks: Blocks, clock
   };
 }
 
-export async function listEarlierBlocks(
+/**
+ * @param isNewStore whether this instance was the first ever to start on the store
+ * @returns a function that looks through the whole store, unless that has been done or the store has refused it
+ */
+export function listEarlierBlocks(
   queues: AccountQueues,
   blocks: Blocks,
+  isNewStore: () => boolean,
   isStopped: () => boolean,
-): Promise<void> {
-  if (await queues.get(BLOCKS_LISTED)) return;
-  let seen = 0;
-  for await (const write of queues.store.dump()) {
-    if (isStopped()) return;
-    if (++seen % AT_ONCE === 0) await nextTurn();
-    if (write.op === "put" && write.value.match(/"(frozen|closed)"/))
-      await list(blocks, write.key, write.value).catch(skipIfDamaged);
-  }
-  await markBlocksListed(queues.store);
+): () => Promise<void> {
+  let isRefused = false;
+  return async () => {
+    if (isRefused || (await queues.get(BLOCKS_LISTED))) return;
+    try {
+      let seen = 0;
+      for await (const write of queues.store.dump()) {
+        if (isStopped()) return;
+        if (++seen % AT_ONCE === 0) await nextTurn();
+        const mayBlock = write.op === "put" && /"(frozen|closed)"/.test(write.value);
+        if (mayBlock) await list(blocks, write.key, write.value).catch(skipIfDamaged);
+      }
+    } catch (error) {
+      if (!messageOf(error).includes("NOPERM")) throw error;
+      // A new store needs no look, so the smallest ACL is enough for it.
+      isRefused = !isNewStore();
+      if (isRefused)
+        throw new Error(
+          "stand-in may not know blocks from before the upgrade. Let the Redis user run SCAN, GET and PTTL, and restart",
+        );
+    }
+    await queues.store.commit({ writes: [{ op: "put", key: BLOCKS_LISTED, value: encode({}) }] });
+  };
 }
 
 async function list(blocks: Blocks, key: string, stored: string): Promise<void> {

@@ -1,6 +1,5 @@
 /** Notices a store that has been emptied, or has gone back in time. */
 import { HOUR_MS } from "../../formats/time.ts";
-import { markBlocksListed } from "../blocks/list-earlier-blocks.ts";
 import type { AccountQueues } from "../state/account-queues.ts";
 import { encode } from "../state/codec.ts";
 import { uniqueToken } from "../state/ids.ts";
@@ -18,6 +17,8 @@ const WATCHED = SHARD_TAGS.filter((_, shard) => shard % 8 === 0);
  * a store that has gone back in time gives back a lower count than it acknowledged.
  */
 export class StoreWatch {
+  /** Whether this instance was the one that gave the store its identity. */
+  isNewStore = false;
   readonly #name = uniqueToken();
   readonly #acknowledged = new Map<string, { count: number; atMs: number }>();
   #identity?: string;
@@ -35,7 +36,7 @@ export class StoreWatch {
     const { id } = await this.queues.putIfAbsent(IDENTITY, { id: own });
     if (this.#identity !== undefined && this.#identity !== id) lost();
     this.#identity = id;
-    if (id === own) await markBlocksListed(this.queues.store);
+    this.isNewStore ||= id === own;
 
     const count = ++this.#count;
     const tags = new Set([WATCHED[0], WATCHED[count % WATCHED.length]]);

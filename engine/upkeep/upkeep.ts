@@ -67,6 +67,10 @@ export class Upkeep {
     await Promise.all(this.#loops);
   }
 
+  get isNewStore(): boolean {
+    return this.#watch.isNewStore;
+  }
+
   get isStopped(): boolean {
     return this.#stop.signal.aborted;
   }

@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { PROMPT_SYNC, replicated } from "../../../bench/rig/redis-sentinel.ts";
 import { RedisStore } from "../../../engine/store/redis.ts";
+import { rulesOf } from "../../support/engine.ts";
 import { describeWith } from "../../support/programs.ts";
 import { closedLater, testRedis } from "../../support/stores.ts";
 import { eventually, PATIENT, proxiedServer, proxyTo, serverOn } from "../../support/traffic.ts";
@@ -164,6 +165,10 @@ describeWith("redis-server")("a faulty Redis", () => {
     });
     await engine.parked.park({ provider: "api", route: "r", error: "unreadable", payload: {} });
     await server.tollgate.rules.stored.change("r", () => ({ id: "r", createdMs: 0, versions: [] }));
+    engine.rules = rulesOf("- { id: team, limit: { per: group.team, window: day, amount: 100.00 } }");
+    await engine.cards.update("api", "c1", { groups: { team: "ops" } });
+    await engine.ceilings.set({ per: "group", kind: "team", id: "ops" }, "team", { amountMinor: 50_00 });
+    await server.tell("clearing", "budgeted", { amount_minor: 5_00 });
     await engine.upkeep.checkIn();
 
     const page = readFileSync(new URL("../../../docs/architecture.md", import.meta.url), "utf8");
@@ -183,9 +188,9 @@ describeWith("redis-server")("a faulty Redis", () => {
     }
     // The one transaction that still holds funds.
     expect(unexplained).toEqual([expect.stringMatching(/\}txn\|a1\|api\|open$/)]);
-    // The workload must reach every kind on the page, but for these two, which are only ever put with an expiry.
+    // The workload must reach every kind on the page, but for these, which expire or last only a moment.
     const unreached = [...lives.keys()].filter((kind) => !seen.has(kind));
-    expect(["used-token", "program|statistics"]).toEqual(expect.arrayContaining(unreached));
+    expect(["used-token", "program|statistics", "unshared"]).toEqual(expect.arrayContaining(unreached));
   });
 
   test.each([
