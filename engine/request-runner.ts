@@ -22,7 +22,7 @@ import { StoreError } from "./store/store.ts";
 const BOOKING_SHARE = 0.25;
 
 /** A budget is asked again if the answer needs more than it reserved, as when funds arrive meanwhile. */
-const MAX_BUDGET_ROUNDS = 4;
+const MAX_BUDGET_ROUNDS = 8;
 
 /** One request on its way through. A dry run has no deadline and no fallback. */
 interface Run {
@@ -90,7 +90,12 @@ export class RequestRunner {
     const { card, keys } = await this.#locate(request);
     const options = { keys: keysFor(request, keys), nowMs };
     await this.directory.remember(request, card, keys.account);
-    return this.loader.open(keys, (books) => reconcile(books, request, card, told), options);
+    const work = (books: Books) => ({
+      wasCovered: reconcile(books, request, card, told),
+      budgets: [...(books.changedShares ?? [])],
+    });
+    const { wasCovered, budgets } = await this.loader.open(keys, work, options);
+    return wasCovered && !(await Promise.all(budgets.map((name) => this.budgets.isOverspent(name)))).includes(true);
   }
 
   /**
@@ -171,8 +176,18 @@ export class RequestRunner {
     for (let round = 0; round <= MAX_BUDGET_ROUNDS; round++) {
       const answer = await this.loader.open(keys, work, options);
       if (answer || !run.needs) return answer;
-      const by = { decision: run.id, account: keys.account, deadline: run.deadline };
-      const readings = run.needs.map(async (need) => [need.name, await this.budgets.reserve(need, by)] as const);
+      const { provider, id, transaction = id } = run.request;
+      const by = {
+        decision: run.id,
+        account: keys.account,
+        request: `${provider} ${transaction} ${id}`,
+        deadline: run.deadline,
+      };
+      // Groups go first, so that a request which its group declines never takes up the whole program's room.
+      const ofGroups = run.needs.filter(({ rule }) => rule.limit?.per !== "program");
+      const readings = (ofGroups.length > 0 ? ofGroups : run.needs).map(
+        async (need) => [need.name, await this.budgets.reserve(need, by)] as const,
+      );
       run.budgets = new Map([...(run.budgets ?? []), ...(await Promise.all(readings))]);
     }
     throw new StoreError("the account kept changing while its budgets were being reserved");

@@ -74,7 +74,7 @@ export class Cards {
     const usage = await this.loader.open(keys, (books) => usageOfCard(books, provider, id, card), options);
     if (!record && !usage) return undefined;
     const state = cardStateOf(record, usage);
-    const locks = Object.entries(usage?.locks ?? {}).filter(([, lock]) => lock.unlocks === (record?.unlocks ?? 0));
+    const locks = Object.entries(usage?.locks ?? {}).filter(([, lock]) => lock.unlocks >= (record?.unlocks ?? 0));
     return {
       provider,
       id,
@@ -110,7 +110,9 @@ export class Cards {
     if ((account !== undefined || replaces !== undefined) && state && state !== "active")
       await this.update(provider, id, { state });
     const old =
-      replaces === undefined ? undefined : await prepareReplacement(this.loader.queues, provider, id, replaces);
+      replaces === undefined
+        ? undefined
+        : await prepareReplacement(this.loader.queues, provider, id, replaces, account);
     if (old) account ??= old.account;
     const left = account === undefined ? undefined : await this.#relist(provider, id, account);
     const { record } = await this.blocks.edit<CardRecord>(key, {
@@ -169,7 +171,8 @@ function applyChange(record: CardRecord, change: CardChange, left: string | unde
   if (change.tags) record.tags = change.tags.length > 0 ? change.tags : undefined;
   if (change.contact !== undefined) record.contact = change.contact ?? undefined;
   if (change.issuedMs !== undefined) record.issuedMs = change.issuedMs;
-  if (change.unlock) record.unlocks = (record.unlocks ?? 0) + 1;
+  // The cards in a line of replacements share their locks, so there an unlock must come after those of all the others.
+  if (change.unlock) record.unlocks = Math.max((record.unlocks ?? 0) + 1, record.related ? nowMs : 0);
   if (change.pushRequested) record.pushRequestedMs = nowMs;
   if (change.lastFour !== undefined) record.lastFour = change.lastFour ?? undefined;
 }

@@ -29,6 +29,7 @@ export async function prepareReplacement(
   provider: string,
   id: string,
   oldId: string,
+  linked?: string | null,
 ): Promise<Replaced | undefined> {
   assertId("replaces", oldId);
   if (oldId === id) throw new InputError("replaces: a card cannot replace itself");
@@ -46,18 +47,24 @@ export async function prepareReplacement(
     );
   }
 
-  const tell = (card: string): Promise<void> => {
+  const tell = (card: string): Promise<string[]> => {
     const key = cardKey(provider, card);
     return queues.run(key, {
       run(draft) {
         const record = draft.get<CardRecord>(key) ?? {};
         const related = [...new Set([id, ...(record.related ?? [])])];
+        // The new card's usage will be on its own account, where the others must look too.
+        if (linked && linked !== currentAccountOf(provider, card, record))
+          noteMove(record, linked, record.movedMs ?? 0);
         draft.put(key, { ...record, related, replacedBy: card === oldId ? id : record.replacedBy });
+        return related.filter((other) => other !== id);
       },
     });
   };
-  await Promise.all(line.map(tell));
-  return { id: oldId, record: { ...found, related: line }, account };
+  // The line is taken from the old card's own commit, since another card may be replacing it at the same moment.
+  const others = await tell(oldId);
+  await Promise.all(others.map(tell));
+  return { id: oldId, record: { ...found, related: [oldId, ...others] }, account };
 }
 
 /** Gives the new card's record all that it takes over. The old card's state and last four digits are not among that. */
@@ -65,6 +72,10 @@ export function inherit(record: CardRecord, old: Replaced, account: string, nowM
   const { tags, groups, custom, customTypes, ceilings, contact, unlocks, related, formerly = [] } = old.record;
   const inherited = Object.entries({ tags, groups, custom, customTypes, ceilings, contact });
   Object.assign(record, Object.fromEntries(inherited.filter(([, value]) => value !== undefined)));
-  Object.assign(record, { unlocks, related, replaces: old.id });
+  Object.assign(record, {
+    unlocks,
+    related: [...new Set([...(related ?? []), ...(record.related ?? [])])],
+    replaces: old.id,
+  });
   for (const left of [old.account, ...formerly].reverse()) if (left !== account) noteMove(record, left, nowMs);
 }

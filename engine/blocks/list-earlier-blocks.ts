@@ -6,10 +6,17 @@ import type { AccountQueues } from "../state/account-queues.ts";
 import { decode, encode, UnreadableRecord } from "../state/codec.ts";
 import { cardKey, partsOfKey, partsOfMember, programKey, sortableTime } from "../state/keys.ts";
 import type { CardUsage } from "../state/records.ts";
+import type { Write } from "../store/store.ts";
 import type { Blocks } from "./blocks.ts";
 
-/** Present once every block in the store is on the list. */
+/** Says that every block in the store is on the list, or with `isDue` that the store must be looked through again. */
 export const BLOCKS_LISTED = programKey("blocks", "listed");
+
+interface Mark {
+  isDue?: true;
+}
+
+export const LISTING_DUE: Write = { op: "put", key: BLOCKS_LISTED, value: encode({ isDue: true } satisfies Mark) };
 
 /** Where the last 30 days of blocks were announced before there was a list. It can be read without `SCAN`. */
 const RECENT_BLOCKS = programKey("states");
@@ -42,23 +49,23 @@ export function listEarlierBlocks(
 ): () => Promise<void> {
   let isRefused = false;
   return async () => {
-    if (isRefused || (await queues.get(BLOCKS_LISTED))) return;
+    const mark = await queues.get<Mark>(BLOCKS_LISTED);
+    if (isRefused || (mark && !mark.isDue)) return;
+    // A new store needs no look, so the smallest ACL is enough for it.
+    const isEmpty = !mark && isNewStore() && (await queues.range(RECENT_BLOCKS, { limit: 1 })).length === 0;
     try {
       let seen = 0;
-      for await (const write of queues.store.dump()) {
+      for await (const write of isEmpty ? [] : queues.store.dump()) {
         if (isStopped()) return;
         if (++seen % AT_ONCE === 0) await nextTurn();
         const mayBlock = write.op === "put" && /"(frozen|closed)"/.test(write.value);
         if (mayBlock) await list(blocks, write.key, write.value).catch(skipIfDamaged);
       }
     } catch (error) {
-      if (!messageOf(error).includes("NOPERM")) throw error;
-      // A new store needs no look, so the smallest ACL is enough for it.
-      isRefused = !isNewStore();
-      if (isRefused)
-        throw new Error(
-          "stand-in may not know blocks from before the upgrade. Let the Redis user run SCAN, GET and PTTL, and restart",
-        );
+      isRefused = messageOf(error).includes("NOPERM");
+      throw isRefused
+        ? new Error("stand-in may not know older blocks. Let the Redis user run SCAN, GET and PTTL, and restart")
+        : error;
     }
     await queues.store.commit({ writes: [{ op: "put", key: BLOCKS_LISTED, value: encode({}) }] });
   };

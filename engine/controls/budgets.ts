@@ -6,7 +6,7 @@
  */
 import { DAY_MS, SECOND_MS } from "../../formats/time.ts";
 import type { Rule } from "../../rules/compile/compile-rule.ts";
-import { NEVER_MS } from "../../rules/facts/tally.ts";
+import { NEVER_MS, usageOf } from "../../rules/facts/tally.ts";
 import type { LimitSpec } from "../../rules/language/spec.ts";
 import { type BooksLoader, type ShareReport, shareOf } from "../accounts/books-loader.ts";
 import { type CeilingView, type LimitView, viewCeilings, viewLimit } from "../accounts/limit-views.ts";
@@ -14,8 +14,9 @@ import {
   type BudgetNeed,
   type BudgetReading,
   budgetName,
-  groupKindOf,
-  groupOfBudget,
+  ceilingOf,
+  fitsIn,
+  groupsOfBudget,
   isShared,
   release,
   replaceShare,
@@ -52,6 +53,8 @@ export interface GroupView extends BudgetsView {
 export interface Reserver {
   decision: string;
   account: string;
+  /** Names the request, which is the same for every delivery of it. */
+  request?: string;
   /** Without one, as in a dry run, nothing is kept. */
   deadline?: Deadline;
 }
@@ -87,6 +90,35 @@ export class Budgets {
 
   /** Reads a budget for a decision, and reserves what fits of its need. */
   async reserve(need: BudgetNeed, by: Reserver): Promise<BudgetReading> {
+    try {
+      return await this.#reserveChecking(need, by);
+    } catch (error) {
+      if (!(error instanceof StoreError)) throw error;
+      // It may have failed for being full of reservations that are overdue.
+      void this.#checkOverdue(need.name);
+      if (!need.isOptional) throw error;
+      return { tally: [], reserved: { amountMinor: 0, count: 0 }, isUnread: true };
+    }
+  }
+
+  /** Whether it counts more than a live rule allows. One that cannot be read is taken to. */
+  async isOverspent(name: string): Promise<boolean> {
+    const rule = this.loader.rules.limits.find(
+      ({ spec }) => spec.mode === "live" && name.startsWith(`${spec.counter}\n`),
+    )?.spec;
+    if (rule?.then.outcome !== "decline") return false;
+    const need = { name, rule, amountMinor: 0, count: 0, isDivisible: false, isOptional: true };
+    const { tally, ceiling, isUnread } = await this.reserve(need, { decision: "", account: "" });
+    const nowMs = this.loader.clocks.nowMs();
+    const { amountMinor = Number.POSITIVE_INFINITY, count = Number.POSITIVE_INFINITY } = ceilingOf(
+      rule,
+      ceiling,
+      nowMs,
+    );
+    return isUnread || !fitsIn({ amountMinor, count }, usageOf(tally, nowMs));
+  }
+
+  async #reserveChecking(need: BudgetNeed, by: Reserver): Promise<BudgetReading> {
     const first = await this.#reserveOnce(need, by);
     if (!first.isOverdue) return first.reading;
     // What a crashed instance left is cleared up by whoever meets it. Only a decision that it may be in the way of waits.
@@ -146,12 +178,11 @@ export class Budgets {
 
   #reserveOnce(
     need: BudgetNeed,
-    { decision, account, deadline }: Reserver,
+    { decision, account, request, deadline }: Reserver,
   ): Promise<{ reading: BudgetReading; isOverdue: boolean }> {
     const { queues, clocks } = this.loader;
     const key = budgetKey(need.name);
-    const kind = groupKindOf(need.rule.limit as LimitSpec);
-    const group = kind === undefined ? undefined : groupKey(kind, groupOfBudget(need.name));
+    const [group] = groupsOfBudget(need.name).map(([kind, id]) => groupKey(kind, id));
     const run = (draft: Draft): { reading: BudgetReading; isOverdue: boolean } => {
       const budget = draft.get<BudgetRecord>(key) ?? {};
       const before = budget.reservations?.length ?? 0;
@@ -161,7 +192,7 @@ export class Budgets {
       const checkMs = nowMs + Math.ceil(deadline ? deadline.atMs - performance.now() : 0) + CHECK_AFTER_MS;
       const ceiling = group === undefined ? undefined : draft.get<Profile>(group)?.ceilings?.[need.rule.id];
       const hadOwn = budget.reservations?.some(([id]) => id === decision);
-      const reading = reserve(budget, need, ceiling, { decision, account, nowMs, checkMs });
+      const reading = reserve(budget, need, ceiling, { decision, account, request, nowMs, checkMs });
       if (hadOwn || (budget.reservations?.length ?? 0) !== before) draft.put(key, budget);
       return { reading, isOverdue: budget.reservations?.some((reservation) => reservation[4] < nowMs) ?? false };
     };

@@ -15,7 +15,7 @@ export interface Ruling {
   approvedMinor: number;
   /** Present when a rule makes the hold larger than the amount. */
   holdMinor?: number;
-  /** How much of that hold a rule requires. Limits count it. */
+  /** How much of that hold a rule requires. Limits count it. On a decline, it is the hold that a limit had no room for. */
   requiredMinor?: number;
 }
 
@@ -88,7 +88,8 @@ function withLargerHold(
   const requiredMinor = largestOf(holds.filter(({ required }) => required));
   if (requiredMinor > totalMinor) {
     if (!(requiredMinor <= affordableMinor)) return refusal("insufficient_funds");
-    if (holdRoom && !(requiredMinor - totalMinor <= holdRoom.roomMinor)) return refusal(holdRoom.reason);
+    if (holdRoom && !(requiredMinor - totalMinor <= holdRoom.roomMinor))
+      return { ...refusal(holdRoom.reason), requiredMinor };
     if (!(requiredMinor <= allowedMinor)) return refusal("system_unavailable");
   }
   const holdMinor = Math.min(affordableMinor, largestOf(holds));

@@ -29,15 +29,23 @@ export function unmetBudgetNeeds(
     }
 
     const reading = spend.budgets?.get(name);
-    // An answer can go past a budget only where its rule does not stop it, as in shadow. It is then just counted.
-    const isPassed = reading && !fitsIn(roomOf(reading, rule.spec, spend.subject.nowMs), { amountMinor, count });
-    if (reading && (isPassed || fitsIn(reading.reserved, { amountMinor, count }))) continue;
+    const wanted = { amountMinor, count };
+    const isShadow = rule.spec.mode === "shadow";
+    if (
+      reading &&
+      (fitsIn(reading.reserved, wanted) || (reading.isUnread && (isShadow || verdict.outcome === "decline")))
+    )
+      continue;
+    const isPassed = reading !== undefined && !fitsIn(roomOf(reading, rule.spec, spend.subject.nowMs), wanted);
+    // A budget that stops nothing, or that has stopped this attempt, only counts what goes past it.
+    if (isPassed && (isShadow || rule.spec.then.outcome === undefined || !isApproval(verdict.outcome))) continue;
     const need = {
       name,
       rule: rule.spec,
-      amountMinor,
-      count,
+      ...wanted,
       isDivisible: isDivisible(limit) && request.partialAllowed === true,
+      isForced: isPassed,
+      isOptional: isShadow || verdict.outcome === "decline",
     };
     needs = [...(needs ?? []), need];
   }

@@ -1,6 +1,7 @@
 /** Chooses the words for the cardholder: those of the rule that stopped the request, or else the usual ones for its reason. */
 import { formatInstant, MINUTE_MS } from "../../formats/time.ts";
-import { NEVER_MS, usageOf } from "../../rules/facts/tally.ts";
+import { NEVER_MS } from "../../rules/facts/tally.ts";
+import { fitsIn, roomOf } from "../books/usage/budget.ts";
 import { type Finding, isLive } from "../books/usage/charges.ts";
 import { defaultMessageFor } from "../cardholder-messages.ts";
 import type { Decision } from "../model.ts";
@@ -23,12 +24,12 @@ export function addMessage(decision: Decision, matches: readonly Finding[], nowM
     .find((message) => message !== undefined && (when || !message.includes("{frees_at}")));
   const usual = defaultMessageFor(decision);
   decision.cardholder_message =
-    own?.replaceAll("{frees_at}", when ?? "") ?? (when ? `${usual} It frees up on ${when}.` : usual);
+    own?.replaceAll("{frees_at}", when ?? "") ?? (when ? `${usual} The limit frees up on ${when}.` : usual);
 }
 
 /**
- * When the limit will have room for this request. If the request is larger than the whole limit, it is when the limit
- * is next wholly free. `NEVER_MS` for a rule that waiting does not help with.
+ * When the limit will have room for this request. If the request is larger than the whole limit, it is when all
+ * that is counted now has stopped counting. `NEVER_MS` for a rule that waiting does not help with.
  */
 function freesMsOf({ rule, tally = [], ceiling, adds, reason }: Finding, nowMs: number): number {
   const { limit, then } = rule.spec;
@@ -43,14 +44,13 @@ function freesMsOf({ rule, tally = [], ceiling, adds, reason }: Finding, nowMs: 
     return NEVER_MS;
   // What is spent or reserved just now is the last to stop counting.
   const lastMs = rule.bucketEnd(nowMs);
-  const ends = tally.filter((endMs, at) => at % 3 === 0 && endMs > nowMs && endMs < lastMs).sort((a, b) => a - b);
-  const { amountMinor = Number.POSITIVE_INFINITY, count = Number.POSITIVE_INFINITY } = ceiling;
-  const hasRoomAt = (atMs: number): boolean => {
-    const used = usageOf(tally, atMs);
-    const isEmpty = used.amountMinor === 0 && used.count === 0;
-    return isEmpty || (used.amountMinor + adds.amountMinor <= amountMinor && used.count + adds.count <= count);
-  };
-  return ends.find(hasRoomAt) ?? lastMs;
+  const ends = tally.filter((endMs, at) => at % 3 === 0 && endMs > nowMs && endMs < lastMs);
+  // A declined attempt is counted too, and a ceiling of the owner's own may end before any bucket does.
+  const counted = limit.counting === "attempts" ? [...tally, lastMs, adds.amountMinor, adds.count] : tally;
+  const ownEndMs = ceiling.own?.untilMs ?? NEVER_MS;
+  const hasRoomAt = (atMs: number): boolean =>
+    fitsIn(roomOf({ tally: counted, ceiling: ceiling.own }, rule.spec, atMs), adds);
+  return [...ends, lastMs, ownEndMs].sort((a, b) => a - b).find((atMs) => atMs < NEVER_MS && hasRoomAt(atMs)) ?? lastMs;
 }
 
 /** One for each time zone that a rule uses. */

@@ -44,7 +44,17 @@ export function confirm(books: Books, decision: Decision, untilMs: number): Conf
     throw new Conflict(`the card has ${MAX_CONFIRMATIONS} allowed retries waiting already`);
 
   const merchant = merchantIn(decision.facts);
-  const confirmation = { decision: id, rules: stopping, kind, direction, amountMinor, currency, merchant, untilMs };
+  const confirmation = {
+    decision: id,
+    rules: stopping,
+    kind,
+    direction,
+    amountMinor,
+    currency,
+    merchant,
+    untilMs,
+    increase: answer.increase,
+  };
   const ended = all.filter((other) => other !== known && !isWaiting(other));
   books.openUsage(provider, card).confirmations = [...ended, ...waiting, confirmation].slice(-MAX_CONFIRMATIONS);
   books.amend(provider, transaction, (record) => {
@@ -56,6 +66,8 @@ export function confirm(books: Books, decision: Decision, untilMs: number): Conf
 function stoppingRulesOf({ outcome, reason, rules: matches }: Decision, { rules }: RuleSet): string[] {
   if (outcome !== "decline" && outcome !== "challenge")
     throw new Conflict(`the decision is "${outcome}", so there is nothing to allow`);
+  if (reason === "card_closed" || reason === "account_closed")
+    throw new Conflict(`its reason is ${reason}, which no retry can pass`);
   const matched = new Set(matches.filter(({ mode }) => mode === "live").map(({ id }) => id));
   const stopping = rules.filter((rule) => rule.spec.mode === "live" && matched.has(rule.spec.id) && stops(rule));
   const firm = stopping.find((rule) => !isOverridable(rule) && rule.spec.then.outcome !== undefined);
@@ -79,6 +91,7 @@ export function confirmationFor(
       one.direction === request.direction &&
       one.currency === request.currency &&
       request.amountMinor <= one.amountMinor &&
+      (one.increase === true) === (request.amountIs === "increase") &&
       one.merchant === merchantIn(request.facts),
   );
 }
@@ -86,12 +99,19 @@ export function confirmationFor(
 /** The finding as it stands once the cardholder has confirmed. An amount that a rule cannot compare is never passed. */
 export function withConfirmation(finding: Finding, { rules }: Confirmation): Finding {
   const { rule, isMatch, reason } = finding;
-  const isPassed = isMatch && reason !== "currency_mismatch" && rules.includes(rule.spec.id) && isOverridable(rule);
-  return isPassed ? { ...finding, isMatch: false, roomMinor: undefined, isOverridden: true } : finding;
+  if (reason === "currency_mismatch" || !rules.includes(rule.spec.id) || !isOverridable(rule)) return finding;
+  return { ...finding, isMatch: false, roomMinor: undefined, leftMinor: undefined, isOverridden: isMatch || undefined };
 }
 
 /** Uses up the confirmation that a decision passed by. It commits with that decision, so a race has one winner. */
 export function useConfirmation(books: Books, { id, provider, card, allowed_by }: Decision): void {
   const used = books.openUsage(provider, card).confirmations?.find(({ decision }) => decision === allowed_by?.decision);
   if (used) used.usedBy = id;
+}
+
+/** Gives back the confirmation that a decision used, because its approval never reached the provider. */
+export function restoreConfirmation(books: Books, { provider, card }: DecisionRequest, decision: string): void {
+  if (!books.usage(provider, card)?.confirmations) return;
+  for (const one of books.openUsage(provider, card).confirmations ?? [])
+    if (one.usedBy === decision) one.usedBy = undefined;
 }

@@ -1,9 +1,11 @@
 /** Gathers what is stored about a request's card, account and transaction into the form that rules and verdicts use. */
 import { InputError } from "../../formats/input-error.ts";
+import type { Subject } from "../../rules/facts/subject.ts";
 import { assertHasRoom, type Books } from "../books/books.ts";
 import { isAnswer, isCreditTransaction, latestMsOf } from "../books/entries.ts";
 import { NO_POSITION, positionOf } from "../books/position.ts";
 import { subjectOf, usageOfCard } from "../books/subject.ts";
+import { groupsOfBudget } from "../books/usage/budget.ts";
 import type { Card } from "../books/usage/card-usage.ts";
 import { type Contact, type DecisionRequest, type Fallback, movesMoney, type State } from "../model.ts";
 import type { Settings } from "../settings.ts";
@@ -13,6 +15,8 @@ import {
   type AnswerEntry,
   availableMinorOf,
   type CardUsage,
+  CHARGE_SHARED,
+  type Charge,
   type TransactionRecord,
 } from "../state/records.ts";
 import { CLOCK_SKEW_MS } from "../time.ts";
@@ -73,16 +77,20 @@ export function gatherFacts(
   // taken from the funds and the limits is set aside, so that it is not counted twice.
   const reported = isRaise || links.length === 0 ? undefined : reportedIn(links, request);
   const upliftMinor = own.countedMinor - own.usedMinor + taken.countedMinor - taken.usedMinor;
+  const setAside =
+    reported ?? (charges && upliftMinor > 0 ? { charges, amountMinor: upliftMinor, count: 0 } : undefined);
   const usage = usageOfCard(books, provider, request.card, card);
   const heldMinor = own.heldMinor + taken.heldMinor;
+  const subject = subjectOf(request, Math.max(totalMinor, request.amountMinor), books, card, usage);
   return {
     request,
     spend: {
-      subject: subjectOf(request, Math.max(totalMinor, request.amountMinor), books, card, usage),
+      subject: charges ? inGroupsOf(charges, subject) : subject,
       transaction: id,
       extraMinor,
       earlier: charges && { usedMinor, charges },
-      setAside: reported ?? (charges && upliftMinor > 0 ? { charges, amountMinor: upliftMinor, count: 0 } : undefined),
+      // What was counted in a window that has ended is no longer there to set aside.
+      setAside: setAside && { ...setAside, charges: setAside.charges.filter(([, endMs]) => endMs > context.nowMs) },
       isOwn: (other) => [chain.at(-1), predecessor?.id].includes(books.latest(provider, other)),
       isAnother: usedMinor === 0 && (extraMinor > 0 || !movesMoney(request.kind)),
       account,
@@ -112,6 +120,12 @@ export function gatherFacts(
     entry,
     isAfterReports: reported !== undefined,
   };
+}
+
+/** A raise stays in the groups where its transaction began, even if the card has left them since. */
+function inGroupsOf(charges: readonly Charge[], subject: Subject): Subject {
+  const begun = charges.flatMap(([counter, , flags]) => (flags & CHARGE_SHARED ? groupsOfBudget(counter) : []));
+  return begun.length === 0 ? subject : { ...subject, groups: { ...subject.groups, ...Object.fromEntries(begun) } };
 }
 
 export function contactOf(request: DecisionRequest, card: Card | undefined): Contact | undefined {

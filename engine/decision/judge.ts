@@ -37,12 +37,30 @@ export function judge(rules: RuleSet, gathered: DecisionFacts): Judgement {
   for (const rule of isRefusedAlready ? [] : incomparable)
     all.push({ rule, isMatch: true, reason: "currency_mismatch", isIncomparable: true });
   const verdict = conclude(all.filter(isLive), gathered);
+  const upliftMinor =
+    verdict.outcome === "decline" ? (verdict.requiredMinor ?? 0) - gathered.spend.subject.amountMinor : 0;
+  if (upliftMinor > 0) for (const finding of all) matchIfNoRoomForHold(finding, upliftMinor);
   const findings = keepingCount(all);
   const trialExemptions = all.filter((finding) => !isLive(finding) && finding.rule.spec.then.exempt);
   const matches = findings.filter(({ isMatch }) => isMatch).concat(trialExemptions);
   const shadow = gathered.cover.by === "hold" ? trial(all, verdict, rules, gathered) : undefined;
   const counting = incomparable.length === 0 ? findings : findings.filter(({ isIncomparable }) => !isIncomparable);
   return { verdict, findings: counting, matches, unknown, shadow };
+}
+
+/** A limit that had room for the amount, but not for its required hold, is the rule that stopped the request. */
+function matchIfNoRoomForHold(finding: Finding, upliftMinor: number): void {
+  const { leftMinor = upliftMinor, adds, rule } = finding;
+  if (
+    leftMinor >= upliftMinor ||
+    !adds ||
+    !isLive(finding) ||
+    rule.spec.then.outcome !== "decline" ||
+    rule.spec.then.freeze
+  )
+    return;
+  finding.isMatch = true;
+  finding.adds = { ...adds, amountMinor: adds.amountMinor + upliftMinor };
 }
 
 /** A shadow rule is tried in the place of the live rule with its id, so a looser draft shows as a change too. */

@@ -40,14 +40,18 @@ export function effectsOf(findings: readonly Finding[], { request, scoring }: De
   const { extras } = effects;
   // Oldest first, so that the newest rule has the last word on a return code or a funding account.
   const inForce = withoutExempted(findings);
-  const matches = inForce.filter(({ isMatch }) => isMatch).sort((a, b) => a.rule.age - b.rule.age);
+  const matches = inForce
+    .filter(({ isMatch, isOverridden }) => isMatch || isOverridden)
+    .sort((a, b) => a.rule.age - b.rule.age);
 
-  for (const { rule, reason, roomMinor, isIncomparable } of matches) {
+  for (const { rule, reason, roomMinor, isIncomparable, isOverridden } of matches) {
     if (isIncomparable) {
       effects.decline = stricter(effects.decline, reason);
       continue;
     }
-    const { then, id, currency } = rule.spec;
+    const { id, currency } = rule.spec;
+    // A confirmation lifts what stopped the request. The rule's other actions, such as its hold, still apply.
+    const then = isOverridden ? { ...rule.spec.then, outcome: undefined, score: undefined } : rule.spec.then;
     if (then.outcome === "approve") effects.approve = true;
     else if (then.outcome === "challenge") effects.challenge = stricter(effects.challenge, reason);
     else if (then.outcome && roomMinor !== undefined && request.partialAllowed && !then.freeze) {

@@ -2,7 +2,7 @@
 import type { Rule } from "../../rules/compile/compile-rule.ts";
 import { type Tally, usageOf } from "../../rules/facts/tally.ts";
 import type { LimitSpec } from "../../rules/language/spec.ts";
-import { type Amounts, ceilingOf, isShared } from "../books/usage/budget.ts";
+import { type Amounts, ceilingOf } from "../books/usage/budget.ts";
 import { chargedPartMinor, counterFor, type Finding, partMinorOf } from "../books/usage/charges.ts";
 import type { Ceiling } from "../state/records.ts";
 import type { ProposedSpend } from "./facts.ts";
@@ -10,11 +10,11 @@ import type { ProposedSpend } from "./facts.ts";
 export function weighLimit(rule: Rule, limit: LimitSpec, spend: ProposedSpend): Finding {
   const { subject, extraMinor, setAside } = spend;
   const { currency, reason } = rule.spec;
-  const counter = counterOf(rule, limit, spend);
+  const counter = counterFor(rule, subject) ?? rule.spec.counter;
   const owner = ownerOf(rule, limit, counter, spend);
   const { tally } = owner ?? {};
   const ceiling = ceilingOf(rule.spec, owner?.ceiling, subject.nowMs);
-  const { adds, uncountedMinor } = additionOf(limit, counter, spend);
+  const { adds, uncountedMinor, partMinor } = additionOf(limit, counter, spend);
   const used =
     limit.window.type === "transaction"
       ? { amountMinor: limit.of ? 0 : Math.max(0, subject.amountMinor - extraMinor), count: 0 }
@@ -27,14 +27,15 @@ export function weighLimit(rule: Rule, limit: LimitSpec, spend: ProposedSpend): 
     used.count = Math.max(0, used.count - setAside.count);
   }
 
-  const finding: Finding = { rule, isMatch: false, reason, used, ceiling, tally, counter, adds };
+  const finding: Finding = { rule, isMatch: false, reason, used, ceiling, tally, counter, adds, partMinor };
   // A budget that has not been read yet is taken to have room. The request is judged again once it has been.
   const { amountMinor, count } = owner || !spend.account ? ceiling : {};
-  if (count !== undefined && adds.count > 0 && !(used.count < count)) return Object.assign(finding, MATCH);
-  if (limit.amountMinor === undefined || adds.amountMinor === uncountedMinor) return finding;
+  const hasAmount = limit.amountMinor !== undefined && adds.amountMinor !== uncountedMinor;
   // Letting it through would make any other currency a way round the limit.
-  if (subject.currency !== currency) return Object.assign(finding, MATCH, { reason: "currency_mismatch" as const });
-  if (amountMinor === undefined) return finding;
+  if (hasAmount && subject.currency !== currency)
+    return Object.assign(finding, MATCH, { reason: "currency_mismatch" as const });
+  if (count !== undefined && adds.count > 0 && !(used.count < count)) return Object.assign(finding, MATCH);
+  if (!hasAmount || amountMinor === undefined) return finding;
 
   const roomMinor = amountMinor - used.amountMinor;
   if (adds.amountMinor <= roomMinor) {
@@ -53,13 +54,6 @@ export const isDivisible = (limit: LimitSpec): boolean => limit.partial && limit
 const keepsCharges = (limit: LimitSpec): boolean =>
   limit.counting === "approvals" && limit.window.type !== "transaction";
 
-/** A raise is charged to the group where its transaction began, even if the card has moved to another since. */
-function counterOf(rule: Rule, limit: LimitSpec, { subject, earlier }: ProposedSpend): string {
-  if (!isShared(limit)) return rule.spec.counter;
-  const begun = earlier?.charges.find(([name]) => name.startsWith(`${rule.spec.counter}\n`));
-  return begun?.[0] ?? counterFor(rule, subject) ?? rule.spec.counter;
-}
-
 /** Undefined for a shared budget that has not been read. */
 function ownerOf(
   { spec: { id } }: Rule,
@@ -77,16 +71,16 @@ function additionOf(
   limit: LimitSpec,
   counter: string,
   spend: ProposedSpend,
-): { adds: Amounts; uncountedMinor: number } {
+): { adds: Amounts; uncountedMinor: number; partMinor?: number } {
   const { subject, extraMinor, earlier } = spend;
   const isAttempt = limit.counting === "attempts";
   if (limit.of) {
     const chargedMinor = chargedPartMinor(earlier?.charges, counter);
-    const amountMinor = Math.max(0, partMinorOf(limit, subject) - (spend.isIncrease ? 0 : chargedMinor));
-    return {
-      adds: { amountMinor, count: Number(amountMinor > 0 && (isAttempt || chargedMinor === 0)) },
-      uncountedMinor: 0,
-    };
+    const partMinor = Math.max(0, partMinorOf(limit, subject) - (spend.isIncrease ? 0 : chargedMinor));
+    // A reversal may have given back some of the part, and the raise takes that again.
+    const retakenMinor = Math.min(extraMinor, Math.max(0, chargedMinor - (earlier?.usedMinor ?? 0)));
+    const count = Number(partMinor > 0 && (isAttempt || chargedMinor === 0));
+    return { adds: { amountMinor: partMinor + retakenMinor, count }, uncountedMinor: 0, partMinor };
   }
   // A limit that only the raised amount matches has not counted the first part, and must count it now.
   const uncountedMinor =

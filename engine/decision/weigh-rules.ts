@@ -2,7 +2,7 @@
 import { type Rule, valuesFor } from "../../rules/compile/compile-rule.ts";
 import type { Subject } from "../../rules/facts/subject.ts";
 import { merchantOf } from "../../rules/facts/trackers.ts";
-import { groupKindOf, groupOfBudget } from "../books/usage/budget.ts";
+import { groupsOfBudget, isShared } from "../books/usage/budget.ts";
 import type { Finding } from "../books/usage/charges.ts";
 import type { RuleMatch } from "../model.ts";
 import type { ProposedSpend } from "./facts.ts";
@@ -14,7 +14,7 @@ export function weigh(rule: Rule, spend: ProposedSpend): Finding {
   if (!then.lock) return { rule, isMatch: true, reason };
 
   const lock = spend.usage?.locks?.[counter];
-  if (lock?.unlocks !== spend.unlocks || spend.isOwn?.(lock.transaction)) return { rule, isMatch: false, reason };
+  if (!lock || lock.unlocks < spend.unlocks || spend.isOwn?.(lock.transaction)) return { rule, isMatch: false, reason };
   return { rule, isMatch: then.lock === "use" || lock.merchant !== merchantOf(spend.subject), reason };
 }
 
@@ -39,7 +39,7 @@ export function describeMatch({ rule, used, ceiling, counter, isIncomparable }: 
     score: then.score,
     limit: limit && {
       per: limit.per,
-      group: groupKindOf(limit) && counter && groupOfBudget(counter),
+      group: isShared(limit) && counter ? groupsOfBudget(counter)[0]?.[1] : undefined,
       of: limit.of,
       own_ceiling: ceiling?.own && true,
       window: limit.windowName,

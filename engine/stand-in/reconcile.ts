@@ -2,6 +2,7 @@ import { InputError } from "../../formats/input-error.ts";
 import type { Books } from "../books/books.ts";
 import { isAnswer, latestMsOf } from "../books/entries.ts";
 import type { Card } from "../books/usage/card-usage.ts";
+import { restoreConfirmation } from "../decision/confirmation.ts";
 import { gatherFacts } from "../decision/gather-facts.ts";
 import { judge } from "../decision/judge.ts";
 import { recordAnswer, rememberAttempt } from "../decision/record-answer.ts";
@@ -47,6 +48,7 @@ function bookAnswer(books: Books, request: DecisionRequest, card: Card | undefin
       if (first.entry.decision !== told.id) relog(books, decision);
       return !isOverdrawn(books);
     }
+    if (!isApproval(told.outcome)) restoreConfirmation(books, request, first.entry.decision);
     books.amend(request.provider, first.transaction, (transaction) => {
       transaction.entries = transaction.entries.filter((entry) => entry !== first.entry);
     });

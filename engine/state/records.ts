@@ -125,6 +125,8 @@ export interface Confirmation {
   direction: Direction;
   amountMinor: number;
   currency: string;
+  /** The amount is the increase of a raise. */
+  increase?: true;
   /** The merchant's id, or else its name, or else its MCC. */
   merchant: string;
   untilMs: number;
@@ -140,7 +142,14 @@ export interface BudgetRecord {
 }
 
 /** Room that is kept for a decision in progress. After `checkMs` its account is asked what became of it. */
-export type Reservation = [decision: string, account: string, amountMinor: number, count: number, checkMs: number];
+export type Reservation = [
+  decision: string,
+  account: string,
+  amountMinor: number,
+  count: number,
+  checkMs: number,
+  request: string,
+];
 
 /** One account's part of a budget. */
 export interface Share {

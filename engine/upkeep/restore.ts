@@ -4,7 +4,7 @@
  * its card or account is frozen.
  */
 import { InputError } from "../../formats/input-error.ts";
-import { BLOCKS_LISTED } from "../blocks/list-earlier-blocks.ts";
+import { LISTING_DUE } from "../blocks/list-earlier-blocks.ts";
 import { positionOf } from "../books/position.ts";
 import { type ListRecord, StoredList } from "../lists/stored-list.ts";
 import type { State } from "../model.ts";
@@ -203,6 +203,6 @@ export async function importLines(
   for (const key of accountsWithHolds) await enqueue(() => writeHead(store, plan, key));
   await flush();
   // A backup may have blocks that its own list lacks, so the instances look for them again.
-  await store.commit({ writes: [{ op: "delete", key: BLOCKS_LISTED }] });
+  await store.commit({ writes: [LISTING_DUE] });
   return { written, inventory: plan.inventory, frozen: [...plan.doubtful].map(describeKey) };
 }

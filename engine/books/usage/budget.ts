@@ -24,7 +24,11 @@ export function groupKindOf({ per }: LimitSpec): string | undefined {
   return per.startsWith("group.") ? per.slice("group.".length) : undefined;
 }
 
-export const groupOfBudget = (name: string): string => name.slice(name.lastIndexOf("\n") + 1);
+/** The kind and id of a budget's group, as the one entry of a list, or no entry for the program's budget. */
+export function groupsOfBudget(name: string): [kind: string, id: string][] {
+  const [, per = "", id = ""] = name.split("\n");
+  return per === "program" ? [] : [[per.slice("group.".length), id]];
+}
 
 export interface Amounts {
   amountMinor: number;
@@ -37,6 +41,10 @@ export interface BudgetNeed extends Amounts {
   rule: RuleSpec;
   /** It would take what is left, if not all of it fits. */
   isDivisible: boolean;
+  /** The answer goes past the budget, as a confirmed retry may, so all of it is reserved whether or not it fits. */
+  isForced?: boolean;
+  /** The answer does not depend on it, so it can be given even if the budget cannot be read. */
+  isOptional?: boolean;
 }
 
 /** A budget as one decision sees it. */
@@ -45,6 +53,8 @@ export interface BudgetReading {
   tally: Tally;
   ceiling?: Ceiling;
   reserved: Amounts;
+  /** It could not be read, and was not needed. */
+  isUnread?: true;
 }
 
 /** The amount and count that a limit allows its owner now. An own ceiling never passes the rule's `max`. */
@@ -86,18 +96,31 @@ export function reserve(
   budget: BudgetRecord,
   need: BudgetNeed,
   ceiling: Ceiling | undefined,
-  by: { decision: string; account: string; nowMs: number; checkMs: number },
+  by: { decision: string; account: string; request?: string; nowMs: number; checkMs: number },
 ): BudgetReading {
   release(budget, by.decision);
-  const tally = tallyOfBudget(budget);
+  // Two deliveries of one request are booked once, so neither is in the other's way.
+  const others = budget.reservations?.filter((other) => other[1] !== by.account || other[5] !== by.request);
+  const tally = tallyOfBudget({ tally: budget.tally, reservations: others });
   const room = roomOf({ tally, ceiling }, need.rule, by.nowMs);
   const wanted = {
     amountMinor: need.isDivisible ? Math.min(need.amountMinor, room.amountMinor) : need.amountMinor,
     count: need.count,
   };
-  const reserved = fitsIn(room, wanted) ? wanted : { amountMinor: 0, count: 0 };
+  const reserved = need.isForced
+    ? { amountMinor: need.amountMinor, count: need.count }
+    : fitsIn(room, wanted)
+      ? wanted
+      : { amountMinor: 0, count: 0 };
   if (reserved.amountMinor + reserved.count > 0) {
-    const reservation: Reservation = [by.decision, by.account, reserved.amountMinor, reserved.count, by.checkMs];
+    const reservation: Reservation = [
+      by.decision,
+      by.account,
+      reserved.amountMinor,
+      reserved.count,
+      by.checkMs,
+      by.request ?? by.decision,
+    ];
     budget.reservations = [...(budget.reservations ?? []), reservation];
   }
   return { tally, ceiling, reserved };

@@ -27,6 +27,8 @@ export interface Finding {
   /** For a limit: the name that it counts this transaction under, and what an approval in full would add there. */
   counter?: string;
   adds?: Amounts;
+  /** For a limit with `of`: the part that this request adds to its transaction. */
+  partMinor?: number;
   /** It would have stopped the request, and the cardholder's confirmation lets it pass. */
   isOverridden?: true;
   /** For an amount limit that was passed: how much more it would have let through. */
@@ -67,7 +69,7 @@ export function partMinorOf({ of }: LimitSpec, { facts, amountMinor }: Subject):
 
 /** The bucket in which a limit counts what happens at `atMs`, unless it keeps no count of this. */
 export function chargeFor(
-  finding: Pick<Finding, "rule" | "counter" | "adds">,
+  finding: Pick<Finding, "rule" | "counter" | "partMinor">,
   subject: Subject,
   atMs: number,
 ): Charge | undefined {
@@ -80,7 +82,7 @@ export function chargeFor(
   const owner = limit.per === "card" ? 0 : CHARGE_PER_ACCOUNT | (isShared(limit) ? CHARGE_SHARED : 0);
   const flags = owner | (limit.refunds ? CHARGE_LESS_REFUNDS : 0);
   if (limit.of === undefined) return [counter, bucketEnd(atMs), flags];
-  const partMinor = finding.adds?.amountMinor ?? partMinorOf(limit, subject);
+  const partMinor = finding.partMinor ?? partMinorOf(limit, subject);
   return partMinor > 0 ? [counter, bucketEnd(atMs), flags, 0, partMinor] : undefined;
 }
 

@@ -140,3 +140,38 @@ test("a stand-in's approval is counted once it is booked", async () => {
   await engine.standIn.replay();
   expect(await used()).toBe(40_00);
 });
+
+test("a raise is checked against its budget after the card has left every group", async () => {
+  const { engine, swipe } = await teamOf(1);
+  await swipe(1, 1, { id: "t1" });
+  await engine.cards.update("api", "c1", { groups: null });
+  expect((await swipe(1, 500_00, { transaction: "t1" })).reason).toBe("limit_exceeded");
+});
+
+test("what a transaction counted yesterday makes no room for it today", async () => {
+  const { engine, swipe, time } = await teamOf(2);
+  await engine.apply(eventOf("advice", "t1", 100_00));
+  time.nowMs += DAY_MS;
+  await swipe(2, 100_00);
+  expect((await swipe(1, 100_00, { id: "t1" })).reason).toBe("limit_exceeded");
+});
+
+test.each([
+  ["live", 5000_00, { outcome: "decline", fallback: false }],
+  ["shadow", 1_00, { outcome: "approve", fallback: false }],
+  ["live", 1_00, { reason: "system_unavailable", fallback: true }],
+])("a %s budget that cannot be read, and a request for %i", async (mode, amount, expected) => {
+  const store = new MemoryStore();
+  const { swipe } = await teamOf(1, budget("amount: 100.00", `, mode: ${mode}`), store);
+  const read = store.read.bind(store);
+  store.read = (keys) =>
+    keys.some((key) => key.includes("}budget|")) ? Promise.reject(new StoreError("down")) : read(keys);
+  expect(await swipe(1, amount)).toMatchObject(expected);
+});
+
+test("two deliveries of one request on two instances do not decline each other", async () => {
+  const store = new MemoryStore();
+  const rigs = [await teamOf(1, budget(), store), await teamOf(0, budget(), store)];
+  const decisions = await Promise.all(rigs.map(({ swipe }) => swipe(1, 60_00, { id: "t1" })));
+  expect(decisions.map(({ outcome }) => outcome)).toEqual(["approve", "approve"]);
+});

@@ -195,7 +195,7 @@ test("a request's own facts come before the card's, and the card's before the ac
 });
 
 test.each([
-  [DAILY, {}, "This payment is over a spending limit. It frees up on March 7, 2030 at 12:00 AM EST."],
+  [DAILY, {}, "This payment is over a spending limit. The limit frees up on March 7, 2030 at 12:00 AM EST."],
   [DAILY.replace(/ }$/, ', message: "Back on {frees_at}." }'), {}, "Back on March 7, 2030 at 12:00 AM EST."],
   [DAILY.replace(/ }$/, ", reason: suspected_fraud }"), {}, expect.stringMatching(/^We stopped this payment[^0-9]*$/)],
   [DAILY, { partialAllowed: true }, expect.stringMatching(/^Only 100.00 USD was approved/)],
@@ -205,4 +205,54 @@ test.each([
   const { ask, engine } = await engineWith({ rules, header: "timezone: America/New_York" });
   const { id, cardholder_message } = await ask(150_00, changes);
   expect([cardholder_message, (await engine.decisions.get(id))?.cardholder_message]).toEqual([message, message]);
+});
+
+test("unlocking one card of a line gives the whole line one more use", async () => {
+  const { engine, ask } = await engineWith({ rules: "- { id: once, then: single_use }" });
+  await ask(1);
+  await engine.cards.update("api", "c2", { replaces: "c1" });
+  await engine.cards.update("api", "c2", { unlock: true });
+  expect([(await ask(1, { card: "c2" })).outcome, (await ask(1)).outcome]).toEqual(["approve", "decline"]);
+});
+
+test("a confirmed total does not pass as an increase, nor an amount in another currency", async () => {
+  const rules = "- { id: cap, limit: { per: card, window: day, amount: 99.00, count: 1 } }";
+  const { engine, ask } = await engineWith({ rules, settings: { fundsSource: "none" } });
+  await ask(99_00, { id: "t" });
+  await engine.allow((await ask(100_00, { transaction: "t" })).id);
+  expect((await ask(100_00, { transaction: "t", amountIs: "increase" })).outcome).toBe("decline");
+  await engine.allow((await ask(50_000_00, { currency: "GBP" })).id);
+  expect((await ask(50_000_00, { currency: "GBP" })).reason).toBe("currency_mismatch");
+});
+
+test("a limit with no room for a required hold is named, and can be passed by a confirmation", async () => {
+  const rules = `${DAILY}\n- { id: fuel, when: { mcc: 5542 }, then: { hold: { amount: 100.00, required: true } } }`;
+  const { engine, ask } = await engineWith({ rules });
+  await ask(50_00);
+  const declined = await ask(1_00, { facts: { mcc: "5542" } });
+  expect([declined.rules[0]?.id, declined.frees_at]).toEqual(["daily", "2030-03-07T00:00:00.000Z"]);
+  await engine.allow(declined.id);
+  expect((await ask(1_00, { facts: { mcc: "5542" } })).hold_minor).toBe(100_00);
+});
+
+test("a limit frees up when an own ceiling ends, and counts the declined attempt itself", async () => {
+  const { engine, ask } = await engineWith({ rules: DAILY });
+  await engine.ceilings.set(C1, "daily", { amountMinor: 0, untilMs: NOON + HOUR_MS });
+  expect((await ask(1)).frees_at).toBe("2030-03-06T13:00:00.000Z");
+
+  const tries = await engineWith({
+    rules: "- { id: tries, limit: { per: card, window: 1h, count: 2, counting: attempts } }",
+  });
+  for (const _ of [1, 2]) {
+    await tries.ask(1);
+    tries.time.nowMs += 20 * MINUTE_MS;
+  }
+  expect((await tries.ask(1)).frees_at).toBe("2030-03-06T13:20:00.000Z");
+});
+
+test("a confirmation leaves a rule's required hold in force", async () => {
+  const rules = "- { id: pump, then: { score: 70, hold: { amount: 100.00, required: true } } }";
+  const { engine, ask } = await engineWith({ rules, header: "scoring: { decline: 60 }", balance: 1_00 });
+  await engine.allow((await ask(1_00)).id);
+  expect((await ask(1_00)).reason).toBe("insufficient_funds");
 });
