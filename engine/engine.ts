@@ -12,7 +12,6 @@ import { Directory } from "./accounts/directory.ts";
 import { type Ledger, ReadThrough } from "./accounts/read-through.ts";
 import { RecentCards } from "./accounts/recent-cards.ts";
 import { Blocks } from "./blocks/blocks.ts";
-import { followAnnouncements, listEarlierBlocks } from "./blocks/list-earlier-blocks.ts";
 import { applyEvent } from "./books/apply-event.ts";
 import type { Books } from "./books/books.ts";
 import { compareWithStated } from "./books/stated-totals.ts";
@@ -42,6 +41,7 @@ import { newDecisionId } from "./state/ids.ts";
 import { AccountKeys } from "./state/keys.ts";
 import { type Store, StoreError } from "./store/store.ts";
 import { clocksOf } from "./time.ts";
+import { startBackgroundWork } from "./upkeep/schedule.ts";
 import { Upkeep } from "./upkeep/upkeep.ts";
 import { checkedRequest, checkedUpdate } from "./validate.ts";
 
@@ -153,43 +153,13 @@ export class Engine {
     });
   }
 
-  /** Starts the background work: replaying stand-in answers, following blocks and lists, expiry, and trimming the log. */
+  /** Starts the background work, which `upkeep/schedule.ts` lists. */
   start(): this {
     this.standIn.recover((request, decision) => {
       this.#recentAnswers.noteJournalled(request, { decision, redelivered: false, contact: request.contact?.defaults });
     });
-    const { upkeep, queues, lists } = this;
-    const { passedMs } = this.loader.clocks;
-    const isStopped = (): boolean => upkeep.isStopped;
-    upkeep.repeat("replay", 100, () => this.standIn.replay());
-    const checkedIn = upkeep.checkIn().catch(() => {});
-    upkeep.repeat("check-in", 500, () => checkedIn.then(() => upkeep.checkIn()));
-    upkeep.repeat("blocks", 250, async () => (await this.#blocks.catchUp()) && upkeep.noteLoss());
-    upkeep.repeat("budgets", 2000, () => this.budgets.sweep());
-    upkeep.repeat("blocks-repair", 250, () => this.#blocks.repair(isStopped));
-    upkeep.repeat("blocks-announced", 500, followAnnouncements(queues, this.#blocks, passedMs));
-    const listBlocks = listEarlierBlocks(queues, this.#blocks, () => upkeep.isNewStore, isStopped);
-    upkeep.repeat("blocks-listing", 2000, () => checkedIn.then(listBlocks));
-    // The first sweep waits until the store has been heard from, because until then its clock is not known.
-    const afterCheckIn = (work: (byMs: number) => Promise<unknown>) => async (): Promise<unknown> => {
-      await checkedIn;
-      return queues.store.clockMs && queues.store.clockMs() === undefined ? undefined : work(passedMs());
-    };
-    upkeep.repeat(
-      "expiry",
-      2000,
-      afterCheckIn((byMs) => upkeep.expireHolds(byMs)),
-    );
-    upkeep.repeat(
-      "log-trim",
-      10_000,
-      afterCheckIn((byMs) => upkeep.trimLog(byMs)),
-    );
-    upkeep.repeat(
-      "lists-expiry",
-      2000,
-      afterCheckIn(async (byMs) => void lists.expire(byMs)),
-    );
+    const { upkeep, loader, lists, budgets, standIn } = this;
+    startBackgroundWork({ upkeep, loader, lists, budgets, standIn, blocks: this.#blocks });
     return this;
   }
 

@@ -2,7 +2,7 @@ import { InputError } from "../../formats/input-error.ts";
 import { formatInstant } from "../../formats/time.ts";
 import type { CustomFacts, Groups } from "../../rules/facts/subject.ts";
 import { type Blocks, sourcesOverruledBy } from "../blocks/blocks.ts";
-import { usageOfCard } from "../books/subject.ts";
+import { customOf, usageOfCard } from "../books/subject.ts";
 import type { CardEvent, Contact, State, UpdateResult } from "../model.ts";
 import { cardStateOf, freezingRuleOf, setProgramState, setProviderState, stateOf } from "../state/card-state.ts";
 import { AccountKeys, cardKey, member } from "../state/keys.ts";
@@ -85,7 +85,7 @@ export class Cards {
       locked_by: locks.map(([counter]) => counter.replace(/[#@].*/, "")),
       tags: record?.tags ?? [],
       groups: record?.groups,
-      custom: record?.custom,
+      custom: customOf(this.loader.rules, undefined, record),
       ceilings: viewCeilings(record?.ceilings, this.loader.clocks.nowMs()),
       last_four: record?.lastFour,
       replaces: record?.replaces,

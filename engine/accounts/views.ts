@@ -5,6 +5,7 @@ import type { Books } from "../books/books.ts";
 import { isAnswer } from "../books/entries.ts";
 import { positionOf } from "../books/position.ts";
 import { compareWithStated } from "../books/stated-totals.ts";
+import { customOf } from "../books/subject.ts";
 import type { Outcome, State } from "../model.ts";
 import { stateOf } from "../state/card-state.ts";
 import { partsOfMember } from "../state/keys.ts";
@@ -111,7 +112,7 @@ export function viewAccount(books: Books, page: AccountPage, outside: OutsideFac
     ...viewFunds(keys.account, account),
     tags: account.tags ?? [],
     groups: account.groups,
-    custom: account.custom,
+    custom: customOf(books.context.rules, account),
     ceilings: viewCeilings(account.ceilings, books.context.nowMs),
     holds: holds.names.flatMap((name) => viewHold(books, ...name) ?? []),
     cards: cards.names.map(([provider, id]) => ({ provider, id })),

@@ -114,7 +114,7 @@ export const SUMMARY_FIELDS = [
 
 export type DecisionSummary = Pick<Decision, (typeof SUMMARY_FIELDS)[number]>;
 
-/** A decision made up again from its request and its gist. */
+/** A decision made up again from its request and its summary. */
 export function decisionFromSummary(request: DecisionRequest, summary: DecisionSummary): Decision {
   const { provider, kind, id, transaction = id, card, direction, amountMinor, currency, facts } = request;
   const asked = { provider, kind, request_id: id, transaction, card, direction, amount_minor: amountMinor, currency };

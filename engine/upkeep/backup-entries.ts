@@ -94,8 +94,9 @@ function contentsOfEntry(entry: Entry): number {
     return usedMinor > 0 || refundedMinor > 0 ? CONTENTS.books : CONTENTS.declines;
   }
   const record = decode<AccountRecord & CardRecord>(entry.value);
-  const { balance, creditLimitMinor, account, tags, contact, issuedMs } = record;
-  if ([balance, creditLimitMinor, account, tags?.length, contact, issuedMs].some(Boolean)) return CONTENTS.books;
+  const { balance, creditLimitMinor, account, tags, contact, issuedMs, groups, custom, ceilings } = record;
+  if ([balance, creditLimitMinor, account, tags?.length, contact, issuedMs, groups, custom, ceilings].some(Boolean))
+    return CONTENTS.books;
   return stateOf(record) === "active" ? CONTENTS.declines : CONTENTS.blocks;
 }
 

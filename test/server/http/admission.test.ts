@@ -4,7 +4,7 @@ import { AdmissionQueue, REQUESTS_PER_TURN, REQUESTS_WHILE_ACCEPTING } from "../
 import { FREE_REFUSALS_PER_SECOND, RefusalDelay } from "../../../server/http/refusal-delay.ts";
 import { engineWith, requestOf } from "../../support/engine.ts";
 
-test("the turnstile begins requests together when their turn ends, a turn's worth at a time and in order", async () => {
+test("the admission queue begins requests together when their turn ends, a turn's worth at a time and in order", async () => {
   const admission = new AdmissionQueue();
   const begun: number[] = [];
   const arrive = (n: number) => admission.enter().then(() => begun.push(n));
@@ -17,7 +17,7 @@ test("the turnstile begins requests together when their turn ends, a turn's wort
   expect(begun).toEqual([...Array(2 * REQUESTS_PER_TURN + 1).keys()]);
 });
 
-test("the turnstile says how long a request waited", async () => {
+test("the admission queue says how long a request waited", async () => {
   const waiting = new AdmissionQueue().enter();
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
   expect(await waiting).toBeGreaterThan(15);
