@@ -165,7 +165,11 @@ describeWith("redis-server")("a faulty Redis", () => {
     });
     await engine.parked.park({ provider: "api", route: "r", error: "unreadable", payload: {} });
     await server.tollgate.rules.stored.change("r", () => ({ id: "r", createdMs: 0, versions: [] }));
-    engine.rules = rulesOf("- { id: team, limit: { per: group.team, window: day, amount: 100.00 } }");
+    engine.rules = rulesOf(
+      "- { id: team, limit: { per: group.team, window: day, amount: 100.00 } }",
+      "managed_lists: [blocked]",
+    );
+    await engine.lists.set("blocked", "m1", { by: "desk", untilMs: Date.now() + 60_000 });
     await engine.cards.update("api", "c1", { groups: { team: "ops" } });
     await engine.ceilings.set({ per: "group", kind: "team", id: "ops" }, "team", { amountMinor: 50_00 });
     await server.tell("clearing", "budgeted", { amount_minor: 5_00 });
