@@ -1,5 +1,5 @@
 import type { AccountQueues } from "../state/account-queues.ts";
-import { decodeIfStored, encode } from "../state/codec.ts";
+import { decode, encode } from "../state/codec.ts";
 import { uniqueToken } from "../state/ids.ts";
 import { member, partsOfMember, programKey, sortableTime } from "../state/keys.ts";
 import type { Write } from "../store/store.ts";
@@ -46,7 +46,7 @@ export class InstanceReports<Report> {
     processes.delete(this.#self);
     if (processes.size === 0) return [];
     const stored = await this.queues.store.read([...processes].map((id) => programKey(...this.name, id)));
-    return stored.flatMap((report) => decodeIfStored<Report>(report) ?? []);
+    return stored.flatMap((report) => (report === undefined ? [] : [decode<Report>(report)]));
   }
 
   /** The store's clock is used, so that an instance whose own is ahead cannot trim the others' reports. */

@@ -1,13 +1,15 @@
 import { uniqueToken } from "../state/ids.ts";
 import { sortableTime, timeOfMember } from "../state/keys.ts";
+import { CLOCK_SKEW_MS } from "../time.ts";
 
 export function newFileName(): string {
   return `${sortableTime(Date.now())}-${uniqueToken()}.jsonl`;
 }
 
-/** A name from the future counts as that old: the clock has been set back, and nobody is writing that file now. */
+/** A name from well in the future counts as old: the clock has been set back, and nobody is writing that file now. */
 export function ageMsOf(name: string): number {
-  return Math.abs(Date.now() - timeOfMember(name));
+  const ageMs = Date.now() - timeOfMember(name);
+  return ageMs < -CLOCK_SKEW_MS ? -ageMs : ageMs;
 }
 
 /** The oldest first. */

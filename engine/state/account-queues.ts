@@ -154,11 +154,25 @@ function runAll(
     for (const task of batch) results.push(task.run(draft));
     return { draft, results };
   } catch (error) {
-    if (error instanceof NotFetched) return error;
+    if (error instanceof NotFetched) return withLaterWants(error, batch.slice(results.length + 1), draft);
     // The task may have left the draft half changed, so the others start again on a clean one.
     batch.splice(results.length, 1)[0]?.reject(error);
     return runAll(head, batch, fetched);
   }
+}
+
+/** Tries the rest of a batch on the abandoned draft, so that the keys they lack are fetched in the same round trip. */
+function withLaterWants(first: NotFetched, rest: readonly Queued[], draft: Draft): NotFetched {
+  if (!("keys" in first.want)) return first;
+  const keys = new Set(first.want.keys);
+  for (const task of rest) {
+    try {
+      task.run(draft);
+    } catch (error) {
+      if (error instanceof NotFetched && "keys" in error.want) for (const key of error.want.keys) keys.add(key);
+    }
+  }
+  return new NotFetched({ keys: [...keys] });
 }
 
 function keysOf(head: string, batch: readonly Queued[]): string[] {

@@ -37,6 +37,8 @@ export function startBackgroundWork({ upkeep, loader, blocks, lists, budgets, st
     ["blocks-repair", 250, () => blocks.repair(isStopped)],
     ["blocks-announced", 500, followAnnouncements(queues, blocks, clocks.passedMs)],
     ["blocks-listing", 2000, () => checkedIn.then(listBlocks)],
+    // A long list loads for many seconds, so these are not waited for. Each list runs one of each at a time.
+    ["lists", 250, async () => void [lists.catchUp(), lists.repair(), lists.save()]],
     ["expiry", 2000, whenDue((byMs) => upkeep.expireHolds(byMs))],
     ["log-trim", 10_000, whenDue((byMs) => upkeep.trimLog(byMs))],
     ["lists-expiry", 2000, whenDue((byMs) => void lists.expire(byMs))],

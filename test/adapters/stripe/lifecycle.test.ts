@@ -172,12 +172,10 @@ describe.each([
   ["a minute apart", 60],
   ["within one second", 0],
 ])("in every order and sent twice, %s", (_, gapSeconds) => {
-  test.each(STORIES)("%s", async (name, tell, ...expected) => {
+  test.each(STORIES)("%s", async (_name, tell, ...expected) => {
     const { requests, events } = tell(purchase(gapSeconds));
-    // Of two updates with one time, the last to arrive is the one compared, and its totals may be the older.
-    const differences = gapSeconds === 0 && name.includes("partial reversal") ? [0, expect.any(Number)] : [0, 0];
     for (const order of ordersOf(requests, events)) {
-      expect(await booksAfter(order, {}, differences), order.map(({ id, type }) => `${id} ${type}`).join(", ")).toEqual(
+      expect(await booksAfter(order, {}, [0, 0]), order.map(({ id, type }) => `${id} ${type}`).join(", ")).toEqual(
         expected,
       );
     }

@@ -151,7 +151,7 @@ describeWith("redis-server")("stand-in", { timeout: 90_000 }, () => {
     await server.standingIn();
     rmSync(folder, { recursive: true });
     writeFileSync(folder, "in the way");
-    expect(await server.ask("first", 10_00)).toMatchObject({ outcome: "approve" });
+    expect(await server.ask("first", 10_00)).toMatchObject({ outcome: "decline", reason: "system_unavailable" });
     await journalIs(0);
     expect(await server.ask("second", 20_00)).toMatchObject({ outcome: "decline", reason: "system_unavailable" });
 
@@ -160,7 +160,7 @@ describeWith("redis-server")("stand-in", { timeout: 90_000 }, () => {
     expect(await server.ask("third", 40_00)).toMatchObject({ outcome: "approve" });
     proxy.release();
     await server.caughtUp();
-    expect(await server.books()).toEqual([50_00, 50_00]);
+    expect(await server.books()).toEqual([40_00, 40_00]);
   });
 
   test("two processes on one Redis never overspend a balance or a limit", async () => {
