@@ -176,8 +176,11 @@ function predecessorOf(books: Books, request: DecisionRequest, own: string): Gat
 }
 
 /** A request that reaches us after the provider's own report of it is still the first authorization, only late. */
-function isRaisedBy({ timeMs = 0 }: DecisionRequest, { entries }: TransactionRecord): boolean {
-  const isAfterAll = entries.length > 0 && latestMsOf(entries) < timeMs - CLOCK_SKEW_MS;
+function isRaisedBy(request: DecisionRequest, { entries }: TransactionRecord): boolean {
+  const { id, transaction = id, idMayRecur, timeMs = 0 } = request;
+  // The request that a transaction is named after comes before its reports, however wrongly either is dated.
+  const isOpening = id === transaction && !idMayRecur;
+  const isAfterAll = !isOpening && entries.length > 0 && latestMsOf(entries) < timeMs - CLOCK_SKEW_MS;
   return (
     isAfterAll ||
     entries.some(({ type, at }) => type === "answer" || type === "lapse" || (type === "advice" && at < timeMs))

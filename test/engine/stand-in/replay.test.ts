@@ -110,3 +110,14 @@ test("an approval waits for a slow disk while it has budget left", async () => {
   ]);
   await Promise.all([...hogs, engine.standIn.flush()]);
 });
+
+test.each([
+  ["the request is dated ahead", 3_600_000, 0],
+  ["the report is dated long before", 0, -3_600_000],
+])("a first request that is booked after its reversal holds nothing when %s", async (_, requestMs, reportMs) => {
+  const { engine, time, standIn, books } = await instances();
+  const replay = await standIn(requestOf("t1", 100_00, { timeMs: time.nowMs + requestMs }));
+  await engine.apply(eventOf("reversal", "t1", undefined, { timeMs: time.nowMs + reportMs }));
+  await replay();
+  expect(await books()).toEqual([0, 0]);
+});
