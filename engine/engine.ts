@@ -330,13 +330,10 @@ export class Engine {
       });
       return true;
     }
-    // An answer that was given before the store's clock was known is moved to that clock.
-    const offsetMs = entry.byOwnClock ? this.loader.clocks.nowMs() - this.clock() : 0;
-    const wasCovered = await this.#runner.reconcile(
-      entry.request,
-      entry.decision,
-      Date.parse(entry.decision.time) + offsetMs,
-    );
+    // An answer that was given before the store's clock was known is booked as of now. This instance's clock may have
+    // been wrong, or been set since, and too early a time could let the hold expire at once.
+    const givenMs = entry.byOwnClock ? this.loader.clocks.nowMs() : Date.parse(entry.decision.time);
+    const wasCovered = await this.#runner.reconcile(entry.request, entry.decision, givenMs);
     // It is not awaited here: the answer may itself be waiting for the journal.
     void this.#recentAnswers.noteReplayed(entry.request);
     return wasCovered;

@@ -2,10 +2,11 @@ import { pbkdf2 } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { Engine } from "../../../engine/engine.ts";
 import type { DecisionRequest } from "../../../engine/model.ts";
 import { EmbeddedStore } from "../../../engine/store/embedded.ts";
+import { MemoryStore } from "../../../engine/store/memory.ts";
 import { engineWith, eventOf, requestOf, rulesOf } from "../../support/engine.ts";
 import { folderWith } from "../../support/files.ts";
 import { closedLater } from "../../support/stores.ts";
@@ -120,4 +121,17 @@ test.each([
   await engine.apply(eventOf("reversal", "t1", undefined, { timeMs: time.nowMs + reportMs }));
   await replay();
   expect(await books()).toEqual([0, 0]);
+});
+
+test("an answer from before the store's clock was known stays held, though the instance's clock is then set", async () => {
+  let storeMs: number | undefined;
+  const store = Object.assign(new MemoryStore(), { clockMs: () => storeMs });
+  const engine = new Engine({ store, rules: rulesOf(""), settings: { holdLifeMs: 60_000 }, maxInFlight: 0 });
+  await engine.decide(requestOf("t1", 100_00), APPROVING);
+  storeMs = Date.now();
+  const ownClock = vi.spyOn(engine, "clock").mockReturnValue(storeMs + 3_600_000);
+  onTestFinished(() => ownClock.mockRestore());
+  await engine.standIn.replay();
+  await engine.upkeep.expireHolds();
+  expect((await engine.accounts.get("a1"))?.held_minor).toBe(100_00);
 });
