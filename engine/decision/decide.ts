@@ -15,7 +15,7 @@ import { useConfirmation } from "./confirmation.ts";
 import { type Circumstances, contactOf, gatherFacts } from "./gather-facts.ts";
 import { explain, type Judgement, judge } from "./judge.ts";
 import { assertBooked, chargeAllowance, recordAnswer, rememberAttempt } from "./record-answer.ts";
-import { firstAnswer, markRepeated, recall } from "./redelivery.ts";
+import { firstAnswer, noteTold, recall } from "./redelivery.ts";
 
 export interface DecideOptions extends Circumstances {
   /** Is shown every match and unknown, where the decision's own lists are bounded. */
@@ -41,7 +41,7 @@ export function decide(
   const first = firstAnswer(books, request);
   if (first) {
     const redelivered = first.entry.decision !== id;
-    if (redelivered) markRepeated(books, request, first);
+    if (redelivered) noteTold(books, request, first, id, true);
     return { decision: recall(books, request, first), redelivered, contact: contactOf(request, card) };
   }
 

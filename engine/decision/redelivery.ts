@@ -67,10 +67,28 @@ function isSameRequest(request: DecisionRequest, record: TransactionRecord, entr
   return isSameWay && record.currency === request.currency && (record.kind ?? "authorization") === request.kind;
 }
 
-export function markRepeated(books: Books, { provider }: DecisionRequest, { transaction, entry }: Answered): void {
-  if (entry.repeated || !isApproval(entry.outcome)) return;
+/** An approval that was repeated to more deliveries than this is never undone by their stand-in declines. */
+const MAX_DELIVERIES_TOLD = 4;
+
+/** The deliveries that may have been given an approval. Undefined if they are no longer known. */
+export function deliveriesTold({ repeated, toldTo, decision }: AnswerEntry): string[] | undefined {
+  return repeated ? toldTo : [decision];
+}
+
+/** Notes whether a delivery, named by its own decision id, may have been given the stored approval. */
+export function noteTold(
+  books: Books,
+  { provider }: DecisionRequest,
+  { transaction, entry }: Answered,
+  delivery: string,
+  isTold: boolean,
+): void {
+  const before = deliveriesTold(entry);
+  if (!before || before.includes(delivery) === isTold || !isApproval(entry.outcome)) return;
+  const after = isTold ? [...before, delivery] : before.filter((other) => other !== delivery);
+  const toldTo = after.length > MAX_DELIVERIES_TOLD ? undefined : after;
   books.amend(provider, transaction, (record) => {
-    record.entries = record.entries.map((other) => (other === entry ? { ...entry, repeated: true } : other));
+    record.entries = record.entries.map((other) => (other === entry ? { ...entry, repeated: true, toldTo } : other));
   });
 }
 

@@ -6,7 +6,7 @@ import { restoreConfirmation } from "../decision/confirmation.ts";
 import { gatherFacts } from "../decision/gather-facts.ts";
 import { judge } from "../decision/judge.ts";
 import { recordAnswer, rememberAttempt } from "../decision/record-answer.ts";
-import { firstAnswer, markRepeated } from "../decision/redelivery.ts";
+import { deliveriesTold, firstAnswer, noteTold } from "../decision/redelivery.ts";
 import { type Decision, type DecisionRequest, isApproval } from "../model.ts";
 import { logKey } from "../state/keys.ts";
 import { rangeOfLine } from "../state/log-line.ts";
@@ -42,9 +42,9 @@ function bookAnswer(books: Books, request: DecisionRequest, card: Card | undefin
   if (first) {
     // If two deliveries got different answers, we cannot know which the provider acted on. The larger approval
     // stays held until its events, or expiry, settle that.
-    const isUntold = first.entry.decision === told.id && !first.entry.repeated;
+    const isUntold = deliveriesTold(first.entry)?.every((delivery) => delivery === told.id);
     if (!isUntold && first.entry.amount >= told.approved_minor) {
-      if (isApproval(told.outcome)) markRepeated(books, request, first);
+      noteTold(books, request, first, told.id, isApproval(told.outcome));
       if (first.entry.decision !== told.id) relog(books, decision);
       return !isOverdrawn(books);
     }

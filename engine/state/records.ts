@@ -200,8 +200,10 @@ export interface AnswerEntry extends EntryBase {
   fallback?: true;
   /** The fallback was for want of the ledger alone, so it was booked as it was given and is in no journal. */
   ledgerDown?: true;
-  /** Another delivery was given this approval, so a stand-in decline must not undo it. */
+  /** Another delivery may have been given this approval, so a stand-in decline must not undo it. */
   repeated?: true;
+  /** With `repeated`: the deliveries that may have been given it, by their decision ids. Left out if there are too many. */
+  toldTo?: string[];
   /** It was declined because its provider's reports had overtaken it. It still opens the transaction, for nothing. */
   overtaken?: true;
   /** The cardholder has confirmed it, which gives one retry however often they do. */

@@ -7,6 +7,7 @@ import { Engine } from "../../../engine/engine.ts";
 import type { DecisionRequest } from "../../../engine/model.ts";
 import { EmbeddedStore } from "../../../engine/store/embedded.ts";
 import { MemoryStore } from "../../../engine/store/memory.ts";
+import { StoreError } from "../../../engine/store/store.ts";
 import { engineWith, eventOf, requestOf, rulesOf } from "../../support/engine.ts";
 import { folderWith } from "../../support/files.ts";
 import { closedLater } from "../../support/stores.ts";
@@ -134,4 +135,30 @@ test("an answer from before the store's clock was known stays held, though the i
   await engine.standIn.replay();
   await engine.upkeep.expireHolds();
   expect((await engine.accounts.get("a1"))?.held_minor).toBe(100_00);
+});
+
+test.each([
+  [0, 1],
+  [1, 0],
+])("an approval that neither of two deliveries heard of is undone by replays %i and %i", async (first, second) => {
+  const { engine, time, books } = await instances();
+  const unheard = [0, 1].map(() => {
+    const store = engine.queues.store;
+    const losing = new Engine({ store, rules: rulesOf(LIMIT), clock: () => time.nowMs });
+    const open = losing.loader.open.bind(losing.loader);
+    const lose = vi.spyOn(losing.loader, "open").mockImplementation(async (...call) => {
+      await open(...call);
+      throw new StoreError("the reply was lost");
+    });
+    return { losing, lose };
+  });
+  await engine.cards.update("api", "c1", { account: "a1" });
+  for (const { losing, lose } of unheard) {
+    expect((await losing.decide(requestOf("t1", 100_00))).decision.outcome).toBe("decline");
+    lose.mockRestore();
+  }
+  await unheard[first]?.losing.standIn.replay();
+  expect(await books()).toEqual([100_00, 100_00]);
+  await unheard[second]?.losing.standIn.replay();
+  expect(await books()).toEqual([0, 0]);
 });
