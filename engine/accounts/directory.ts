@@ -28,13 +28,14 @@ export function accountsOf(provider: string, card: string, record: CardRecord | 
   return record?.formerly ? [...new Set([current, ...record.formerly])] : [current];
 }
 
-/** Whether the card may have been used anywhere but `account`. Most never have. */
+/** Whether the card, or another in its line of replacements, may have been used anywhere but `account`. Most never have. */
 export function hasOtherAccounts(
   provider: string,
   id: string,
   record: CardRecord | undefined,
   account: string,
 ): record is CardRecord {
+  if (record?.related) return true;
   return record !== undefined && accountsOf(provider, id, record).some((other) => other !== account);
 }
 
@@ -46,14 +47,18 @@ export async function usageElsewhere(
   record: CardRecord | undefined,
   account: string,
 ): Promise<CardUsage | undefined> {
-  const others = record ? accountsOf(provider, id, record).filter((other) => other !== account) : [];
-  const reads = [id, ...(record?.related ?? [])].flatMap((card) =>
-    others.map(async (other) => {
-      const usage = await queues.get<CardUsage>(new AccountKeys(other).usage(provider, card));
-      return card === id ? usage : inheritedUsage(usage);
-    }),
+  if (!record) return undefined;
+  const usageOf = async (card: string, itsRecord: CardRecord | undefined): Promise<CardUsage | undefined> => {
+    const accounts = new Set([...accountsOf(provider, id, record), ...accountsOf(provider, card, itsRecord)]);
+    accounts.delete(account);
+    const reads = [...accounts].map((other) => queues.get<CardUsage>(new AccountKeys(other).usage(provider, card)));
+    return (await Promise.all(reads)).reduce(combinedUsage, undefined);
+  };
+  // Each card of a line can move by itself, so only its own record says where it has been.
+  const inherited = (record.related ?? []).map(async (card) =>
+    inheritedUsage(await usageOf(card, await queues.get<CardRecord>(cardKey(provider, card)))),
   );
-  return (await Promise.all(reads)).reduce(combinedUsage, undefined);
+  return (await Promise.all([usageOf(id, record), ...inherited])).reduce(combinedUsage, undefined);
 }
 
 /** Notes in the record that the card has left `from`. */

@@ -138,6 +138,19 @@ describe("a replacement card", () => {
     expect([(await ask(150_00, next)).outcome, (await ask(1, next)).outcome]).toEqual(["approve", "decline"]);
   });
 
+  test.each([
+    ["c1", "c2"],
+    ["c2", "c1"],
+  ])("shares what %s spends after moving by itself with %s", async (moved, other) => {
+    const { engine, ask } = await engineWith({ rules: DAILY });
+    await engine.apply({ about: "balance", account: "a2", amountMinor: 500_00, currency: "USD" });
+    await ask(10_00);
+    await engine.cards.update("api", "c2", { replaces: "c1" });
+    await engine.cards.update("api", moved, { account: "a2" });
+    expect(await ask(60_00, { card: moved })).toMatchObject({ outcome: "approve", account: "a2" });
+    expect((await ask(30_01, { card: other })).reason).toBe("limit_exceeded");
+  });
+
   test("shares one limit with the old card while both are active, also along a line and across accounts", async () => {
     const { engine, ask } = await engineWith({ rules: DAILY });
     await engine.apply({ about: "balance", account: "a2", amountMinor: 500_00, currency: "USD" });
