@@ -110,17 +110,15 @@ export class Cards {
     if ((account !== undefined || replaces !== undefined) && state && state !== "active")
       await this.update(provider, id, { state });
     const old =
-      replaces === undefined
-        ? undefined
-        : await prepareReplacement(this.loader.queues, provider, id, replaces, account);
-    if (old) account ??= old.account;
+      replaces === undefined ? undefined : await prepareReplacement(this.loader.queues, provider, id, replaces);
+    if (old?.hasAccount) account ??= old.account;
     const left = account === undefined ? undefined : await this.#relist(provider, id, account);
     const { record } = await this.blocks.edit<CardRecord>(key, {
       state,
       overrules: sourcesOverruledBy(state),
       apply(record, nowMs) {
         if (change.ifUnlinked && record.account !== undefined) return false;
-        if (old) inherit(record, old, account as string, nowMs);
+        if (old) inherit(record, old, account ?? old.account, nowMs);
         applyChange(Object.assign(record, profile), { ...change, account }, left, nowMs);
         return true;
       },

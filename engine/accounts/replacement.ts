@@ -18,6 +18,8 @@ export interface Replaced {
   id: string;
   record: CardRecord;
   account: string;
+  /** False for a card that was set up and never used. Its provider may yet name its account. */
+  hasAccount: boolean;
 }
 
 /**
@@ -29,7 +31,6 @@ export async function prepareReplacement(
   provider: string,
   id: string,
   oldId: string,
-  linked?: string | null,
 ): Promise<Replaced | undefined> {
   assertId("replaces", oldId);
   if (oldId === id) throw new InputError("replaces: a card cannot replace itself");
@@ -53,9 +54,6 @@ export async function prepareReplacement(
       run(draft) {
         const record = draft.get<CardRecord>(key) ?? {};
         const related = [...new Set([id, ...(record.related ?? [])])];
-        // The new card's usage will be on its own account, where the others must look too.
-        if (linked && linked !== currentAccountOf(provider, card, record))
-          noteMove(record, linked, record.movedMs ?? 0);
         draft.put(key, { ...record, related, replacedBy: card === oldId ? id : record.replacedBy });
         return related.filter((other) => other !== id);
       },
@@ -64,7 +62,9 @@ export async function prepareReplacement(
   // The line is taken from the old card's own commit, since another card may be replacing it at the same moment.
   const others = await tell(oldId);
   await Promise.all(others.map(tell));
-  return { id: oldId, record: { ...found, related: [oldId, ...others] }, account };
+  const hasAccount =
+    !found || (found.account ?? found.home ?? (await queues.get(new AccountKeys(account).head))) !== undefined;
+  return { id: oldId, record: { ...found, related: [oldId, ...others] }, account, hasAccount };
 }
 
 /** Gives the new card's record all that it takes over. The old card's state and last four digits are not among that. */

@@ -151,6 +151,13 @@ describe("a replacement card", () => {
     expect((await ask(30_01, { card: other })).reason).toBe("limit_exceeded");
   });
 
+  test("of a card that was never used draws on the account that its provider names", async () => {
+    const { engine, ask } = await engineWith({ rules: DAILY });
+    await engine.cards.update("api", "c1", { state: "closed" });
+    await engine.cards.update("api", "c2", { replaces: "c1" });
+    expect(await ask(10_00, { card: "c2" })).toMatchObject({ outcome: "approve", account: "a1" });
+  });
+
   test("shares one limit with the old card while both are active, also along a line and across accounts", async () => {
     const { engine, ask } = await engineWith({ rules: DAILY });
     await engine.apply({ about: "balance", account: "a2", amountMinor: 500_00, currency: "USD" });
