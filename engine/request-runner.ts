@@ -114,7 +114,9 @@ export class RequestRunner {
     const decideIfRight = (books: Books): Answer | undefined => {
       const card = this.blocks.current(key, books.draft.get<CardRecord>(key));
       const isRight =
-        (card?.account ?? unlinked) === keys.account && !(card?.formerly ?? card?.related) && !this.directory.hasNews(request, card);
+        (card?.account ?? unlinked) === keys.account &&
+        !(card?.formerly ?? card?.related) &&
+        !this.directory.hasNews(request, card);
       run.needs = undefined;
       if (!isRight) return undefined;
       this.recent.set(key, card);

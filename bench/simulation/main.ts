@@ -12,8 +12,9 @@ const options = new Command("npm run simulate --")
   .option("--engine <path>", "the dist/index.js of another build to run")
   .option("--examples <n>", "go on after a failure, and show this many of each kind", wholeNumber(0, 100))
   .option("--kind <text>", "heed only the kinds of failure that contain this text", "")
+  .option("--no-controls", "leave out the spend controls, as is done for a build that has none")
   .parse()
-  .opts<{ seed: number; operations: number; engine?: string; examples?: number; kind: string }>();
+  .opts<{ seed: number; operations: number; engine?: string; examples?: number; kind: string; controls: boolean }>();
 
 try {
   const { seed, operations, engine, examples } = options;
@@ -25,6 +26,7 @@ try {
     tollgate,
     seed,
     operations,
+    hasControls: options.controls ? undefined : false,
     async onFailure(failure) {
       const { kind } = failure.violation;
       if (!kind.includes(options.kind)) return true;

@@ -31,6 +31,9 @@ export async function shrink(plan: Plan, stillFails: (plan: Plan) => Promise<boo
         }
       }
     }
+    for (const limit of best.terms.limits) {
+      await accept({ terms: { ...best.terms, limits: best.terms.limits.filter((other) => other !== limit) } });
+    }
     for (const simpler of SIMPLER_TERMS) await accept({ terms: { ...best.terms, ...simpler } });
     for (const at of best.steps.keys()) {
       for (const simplify of SIMPLER_STEPS)
@@ -53,7 +56,6 @@ function withoutButAsLong(steps: Step[], from: number, count: number): Step[] {
 }
 
 const SIMPLER_TERMS: Partial<Terms>[] = [
-  { limits: [] },
   { lock: undefined },
   { fuelHoldMinor: undefined },
   { ledgerMaxAgeMs: undefined },

@@ -3,6 +3,7 @@ import type { Violation } from "./audit/history.ts";
 import { audit } from "./invariants/index.ts";
 import { shrink } from "./shrink.ts";
 import { describeTerms, traceOf } from "./trace.ts";
+import { withControls } from "./traffic/controls.ts";
 import { generatePlan } from "./traffic/generate.ts";
 import type { Plan } from "./traffic/plan.ts";
 import { runEpisode } from "./world/episode.ts";
@@ -30,15 +31,19 @@ interface Simulation {
   /** The first episode's seed. Each later one has the next. */
   seed: number;
   operations: number;
+  /** Whether the traffic uses the spend controls. By default it does if the package has them. */
+  hasControls?: boolean;
   /** Hears of the first violation of each kind in an episode, and says whether to go on. */
   onFailure(failure: Failure): Promise<boolean> | boolean;
 }
 
 /** Runs and audits whole episodes until there have been enough operations. */
-export async function simulate({ tollgate, seed, operations, onFailure }: Simulation): Promise<Totals> {
+export async function simulate(simulation: Simulation): Promise<Totals> {
+  const { tollgate, seed, operations, onFailure, hasControls = "allow" in tollgate.Engine.prototype } = simulation;
   const totals: Totals = { episodes: 0, operations: 0, approvals: 0, fallbacks: 0, faults: 0 };
   while (totals.operations < operations) {
-    const plan = generatePlan(seed + totals.episodes++, EPISODE_STEPS);
+    const plain = generatePlan(seed + totals.episodes++, EPISODE_STEPS);
+    const plan = hasControls ? withControls(plain) : plain;
     const { wire } = await runEpisode(tollgate, plan).catch((cause: unknown) => {
       throw new Error(`The episode with seed ${plan.seed} could not be finished`, { cause });
     });

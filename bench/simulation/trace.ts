@@ -57,6 +57,7 @@ function describeExchange({
         decision.reason ?? `in ${decision.account}`,
         decision.outcome === "partial" && dollars(decision.approved_minor),
         decision.fallback && `(fallback: ${decision.fallback_cause})`,
+        decision.allowed_by && "(confirmed)",
         redelivered && "(redelivered)",
       )
     : words(reply, error);
@@ -69,6 +70,15 @@ function describeMessage(message: Message, sentMs: number): string {
       return `link ${message.card} to ${message.account}`;
     case "balance":
       return words("push", message.account, dollars(message.amountMinor), dated(message.asOfMs, sentMs));
+    case "setting": {
+      const { name, id, value, untilMs } = message;
+      const shown = typeof value === "number" ? dollars(value) : String(value ?? "nothing");
+      return words("set", name, "of", id, "to", shown, untilMs && `for ${seconds(untilMs - sentMs)} s`);
+    }
+    case "replacement":
+      return `replace ${message.replaces} with ${message.card}`;
+    case "confirmation":
+      return `confirm ${message.request.id} for ${seconds(message.forMs)} s`;
     case "state": {
       const { by, id, state, final, timeMs } = message;
       return words(by, "sets", id, state, final && "for good", by === "provider" && dated(timeMs, sentMs));
@@ -84,6 +94,7 @@ function describeMessage(message: Message, sentMs: number): string {
         currency !== CURRENCY && currency,
         ...flags,
         `{${Object.values(facts).join(" ")}}`,
+        "custom" in message && message.custom && `watched: ${message.custom.watched}`,
         dated(timeMs, sentMs),
       );
     }

@@ -1,7 +1,7 @@
 /** An account's posted balance, worked out from what the ledger said and what the provider reported. */
 import type { History } from "./history.ts";
 import { type Booking, bookingOf, type Moment, SLACK_MS, type Span } from "./timeline.ts";
-import type { Posting, Range, Transaction } from "./transaction.ts";
+import { type Posting, type Range, sumOf, type Transaction } from "./transaction.ts";
 import { DAY_MS } from "./wire.ts";
 
 /** A ledger's reply is in the store once nothing has been wrong for this long. */
@@ -13,6 +13,9 @@ interface Statement extends Span {
   amountMinor?: number;
   isUndated: boolean;
   isFromFuture: boolean;
+  /** The engine said that it already had a later one. */
+  isStale?: boolean;
+  shownUpToMs?: number;
   booking: Booking;
   /** When it was sent and when the engine had done with it. */
   arrival: Span;
@@ -25,8 +28,8 @@ export class Balances {
     const { timeline, wire } = history;
     for (const exchange of history.exchangesAbout("balance")) {
       const { message, sentMs, endedMs, reply } = exchange;
-      if (reply !== "refused")
-        this.#add(message.account, message, { fromMs: sentMs, toMs: endedMs }, bookingOf(exchange));
+      if (reply === "refused") continue;
+      this.#add(message.account, message, { fromMs: sentMs, toMs: endedMs }, bookingOf(exchange), reply === "stale");
     }
     for (const { account, sentMs: fromMs, endedMs, reply } of wire.ledgerCalls) {
       if (reply === "failed") continue;
@@ -41,9 +44,9 @@ export class Balances {
     return this.#statements.get(account) ?? [];
   }
 
-  /** Undefined if the account must be unknown. The debits of `except` are left out. */
-  postedAt(account: string, moment: Moment, except?: Transaction): Range | undefined {
-    const statements = this.#standing(account, moment);
+  /** Undefined if the account must be unknown. The debits of `except` are left out, and so is the balance `without`. */
+  postedAt(account: string, moment: Moment, except?: Transaction, without?: Statement): Range | undefined {
+    const statements = this.#standing(account, moment).filter((statement) => statement !== without);
     if (statements.length === 0) return undefined;
     const postings: Posting[] = [];
     for (const transaction of this.history.transactions) {
@@ -52,12 +55,53 @@ export class Balances {
       for (const posting of transaction.at(moment).postings)
         postings.push(isPlaced ? posting : { ...posting, isSure: false });
     }
-    const dated = this.statementsOf(account).filter(
-      ({ isUndated, arrival }) => !isUndated && arrival.fromMs < moment.toMs,
+    const taken = this.statementsOf(account).filter(({ isStale, arrival }) => !isStale && arrival.fromMs < moment.toMs);
+    const isAnyKept = statements.some(
+      (statement) => statement.isUndated && postings.some((p) => p.isUnreported && p.fromMs < statement.toMs),
     );
-    const datedMs = Math.max(0, ...dated.map(({ toMs }) => toMs));
+    const datedMs = isAnyKept
+      ? Math.max(0, ...taken.map((s) => (s.isUndated ? this.#shownUpToMs(account, s) : s.toMs)))
+      : 0;
     const ranges = statements.map((statement) => withPostings(statement, postings, datedMs));
     return { least: Math.min(...ranges.map(({ least }) => least)), most: Math.max(...ranges.map(({ most }) => most)) };
+  }
+
+  /**
+   * An undated balance that is above the engine's own by exactly its latest few unreported debits, or by nothing, is
+   * taken to have the earlier ones. This gives the time of the last that it may have shown so, or 0.
+   */
+  #shownUpToMs(account: string, statement: Statement): number {
+    const { amountMinor, arrival } = statement;
+    if (statement.shownUpToMs !== undefined || amountMinor === undefined) return statement.shownUpToMs ?? 0;
+    // It is set first, so that the engine's own balance is worked out without this one's showing anything.
+    statement.shownUpToMs = 0;
+    const debits = this.history.transactions
+      .filter(
+        (t) => t.first.singleMessage && !t.isCredit && t.firstSentMs < arrival.toMs && t.accounts.includes(account),
+      )
+      .map((transaction) => {
+        const [certain, doubtful] = transaction.at(arrival).postings as [Posting, Posting];
+        const { firstSentMs, accounts, answers, isContested } = transaction;
+        const isSure = accounts.length === 1 && !isContested && transaction.reportsBy(arrival.toMs).length === 0;
+        const toMs = Math.max(firstSentMs, ...answers.map((answer) => answer.toMs));
+        return {
+          fromMs: firstSentMs,
+          toMs,
+          least: isSure ? -certain.amountMinor : 0,
+          most: -certain.amountMinor - doubtful.amountMinor,
+        };
+      });
+    const own = debits.some(({ most }) => most > 0) && this.postedAt(account, arrival, undefined, statement);
+    if (!own) return 0;
+    const shown = debits.filter((debit) => {
+      const least = sumOf(debits.map((other) => (other.fromMs > debit.toMs + SLACK_MS ? other.least : 0)));
+      const most = sumOf(
+        debits.map((other) => (other !== debit && other.toMs + SLACK_MS > debit.fromMs ? other.most : 0)),
+      );
+      return debit.most > 0 && amountMinor - own.most <= most && amountMinor - own.least >= least;
+    });
+    statement.shownUpToMs = Math.max(0, ...shown.map(({ toMs }) => toMs));
+    return statement.shownUpToMs;
   }
 
   /** The balances that may be the latest. */
@@ -76,18 +120,33 @@ export class Balances {
     );
   }
 
-  #add(account: string, said: { amountMinor?: number; asOfMs?: number }, arrival: Span, booking: Booking): void {
+  #add(
+    account: string,
+    said: { amountMinor?: number; asOfMs?: number },
+    arrival: Span,
+    booking: Booking,
+    isStale = false,
+  ): void {
     const { amountMinor, asOfMs = Infinity } = said;
     const dated = { fromMs: Math.min(asOfMs, arrival.fromMs), toMs: Math.min(asOfMs, arrival.toMs) };
     const isUndated = said.asOfMs === undefined;
-    const statement = { ...dated, amountMinor, isUndated, isFromFuture: asOfMs > arrival.fromMs, booking, arrival };
+    const statement = {
+      ...dated,
+      amountMinor,
+      isUndated,
+      isFromFuture: asOfMs > arrival.fromMs,
+      isStale,
+      booking,
+      arrival,
+    };
     this.#statements.set(account, [...this.statementsOf(account), statement]);
   }
 }
 
 /**
  * What is dated after a balance is added to it, and what is dated before is taken to be in it. An undated balance
- * lacks an unreported debit, unless the ledger has since given a dated one, as of `datedMs`, which had it.
+ * lacks an unreported debit, unless the ledger has since given one that had it: a dated one, or one that showed so. `datedMs` is the
+ * time of the last debit that such a balance may have had.
  */
 function withPostings(statement: Statement, postings: Posting[], datedMs: number): Range {
   const range = { least: statement.amountMinor ?? 0, most: statement.amountMinor ?? 0 };

@@ -1,6 +1,16 @@
+import { Settings } from "./settings.ts";
 import { bookingOf, type Moment, REPLAY_MS, type Span, Timeline } from "./timeline.ts";
 import { type Answer, Transaction } from "./transaction.ts";
-import { CURRENCY, type Decision, type Event, type Exchange, type Message, type Request, type Wire } from "./wire.ts";
+import {
+  CURRENCY,
+  type Decision,
+  type Event,
+  type Exchange,
+  type Message,
+  REPLACEMENT_CARD,
+  type Request,
+  type Wire,
+} from "./wire.ts";
 
 export interface Violation {
   /** The kind of fault, in the same words each time. Shrinking keeps to it. */
@@ -17,15 +27,27 @@ export interface Approval extends Answer {
   transaction: Transaction;
 }
 
+/** Whether it claims to have passed the rule by a cardholder's confirmation. `confirmations` checks every such claim. */
+export function isAllowedPast({ decision }: Approval, rule: string): boolean {
+  return decision.allowed_by?.rules.includes(rule) === true;
+}
+
+export function isStoppedBy(decision: Decision | undefined, rule: string): decision is Decision {
+  return decision?.outcome === "decline" && decision.rules.some(({ id }) => id === rule);
+}
+
 /** The wire, sorted into transactions and decisions for the invariants to read. */
 export class History {
   readonly timeline: Timeline;
+  readonly settings: Settings;
   /** Those in the program's currency. Nothing in another may move its money. */
   readonly transactions: Transaction[] = [];
   readonly approvals: Approval[] = [];
+  readonly #exchanges = new Map<Message["about"], Exchange[]>();
 
   constructor(readonly wire: Wire) {
     this.timeline = new Timeline(wire);
+    this.settings = new Settings(wire, this.timeline);
     const endMs = wire.readings[0]?.atMs ?? Infinity;
     const byId = new Map<string, Exchange<Request | Event>[]>();
     for (const exchange of wire.exchanges) {
@@ -38,11 +60,21 @@ export class History {
   }
 
   exchangesAbout<About extends Message["about"]>(about: About): Exchange<Extract<Message, { about: About }>>[] {
-    return this.wire.exchanges.filter(({ message }) => message.about === about) as never;
+    const exchanges =
+      this.#exchanges.get(about) ?? this.wire.exchanges.filter(({ message }) => message.about === about);
+    this.#exchanges.set(about, exchanges);
+    return exchanges as never;
   }
 
   /** The accounts that a card may have drawn on in a span. */
-  accountsOf({ card, account }: Request | Event, span: Span): string[] {
+  accountsOf({ card, account }: Pick<Request, "card" | "account">, span: Span): string[] {
+    if (card === REPLACEMENT_CARD) {
+      const { calls, isSure } = this.settings.replacementAt(span);
+      const inherited = calls.flatMap(({ message, sentMs, endedMs }) =>
+        this.accountsOf({ card: message.replaces, account }, { fromMs: sentMs, toMs: endedMs }),
+      );
+      return [...new Set(isSure ? inherited : [account, ...inherited])];
+    }
     const links = this.exchangesAbout("link").filter(
       ({ message, sentMs }) => message.card === card && sentMs < span.toMs,
     );
@@ -108,6 +140,7 @@ export class History {
       }
     }
     transaction.accounts = this.#accountsOfTransaction(transaction, exchanges);
+    transaction.teams = this.#teamsOfTransaction(transaction);
     if (first.currency === CURRENCY) this.transactions.push(transaction);
   }
 
@@ -135,6 +168,19 @@ export class History {
       });
     }
     return answers.sort((a, b) => a.fromMs - b.fromMs);
+  }
+
+  /** An approved purchase stays with the team where it began. Any other may get its team from a later message. */
+  #teamsOfTransaction(transaction: Transaction): unknown[] {
+    const { first, firstSentMs, lastMs, accounts, answers, reports } = transaction;
+    const teamsBy = (toMs: number): unknown[] =>
+      this.settings.valuesForCard("team", first.card, accounts, { fromMs: firstSentMs, toMs });
+    const [opening] = answers;
+    if (opening?.approvedMinor && !this.timeline.isLost(opening.booking, Infinity)) {
+      const teams = teamsBy(opening.booking.toMs);
+      if (!teams.includes(undefined) && reports.every(({ event }) => event.type !== "advice")) return teams;
+    }
+    return teamsBy(Math.max(lastMs, ...answers.map(({ booking }) => booking.toMs)));
   }
 
   /** A transaction stays in the account where it was first booked. */

@@ -11,20 +11,43 @@ export function isInWindow({ earliestMs }: Transaction, { toMs }: Moment): boole
   return earliestMs > toMs - DAY_MS + 1000;
 }
 
-/** @param owner the card or the account whose limit it is */
+export const isShared = ({ per }: Limit): boolean => per !== "card" && per !== "account";
+
+/** The cards, accounts or teams whose limit a transaction may count against. */
+export function ownersOf({ per }: Limit, { first, accounts, teams }: Transaction): unknown[] {
+  return { card: [first.card], account: accounts, "group.team": teams, program: ["program"] }[per];
+}
+
+/** The most of a transaction that the limit counts. */
+export function partMinorOf({ of }: Limit, { first }: Transaction): number {
+  return of ? (first.facts?.[of] ?? 0) : Infinity;
+}
+
+/** The owner's own ceiling if it has one, and otherwise the rule's amount. */
+export function ceilingAt({ settings }: History, limit: Limit, owner: string, moment: Moment): Range {
+  const amounts = settings.valuesOf(limit.id, owner, moment).map((own) => Number(own ?? limit.amountMinor));
+  return { least: Math.min(...amounts), most: Math.max(...amounts) };
+}
+
+/** @param owner the card, account or team whose limit it is, or `program` */
 export function usedAt(history: History, limit: Limit, owner: string, moment: Moment, except?: Transaction): Range {
+  const line: Record<"sure" | "possible", unknown[]> = history.settings.lineOf(owner, moment);
   const covered = history.transactions.filter(
-    ({ first, accounts, firstSentMs, isContested }) =>
-      firstSentMs < moment.toMs &&
-      (isContested || (limit.per === "card" ? first.card === owner : accounts.includes(owner))),
+    (transaction) =>
+      transaction.firstSentMs < moment.toMs &&
+      (transaction.isContested || ownersOf(limit, transaction).some((other) => line.possible.includes(other))),
   );
   const range = { least: 0, most: 0 };
   for (const transaction of covered) {
     const { used } = transaction.at(moment);
     const { accounts, isContested, lastMs } = transaction;
+    const partMinor = partMinorOf(limit, transaction);
     const isPlaced = accounts.length === 1 && !isContested;
-    if (lastMs > moment.fromMs - REMEMBERED_MS) range.most += isPlaced ? used.most : Infinity;
-    if (isPlaced && transaction !== except && isInWindow(transaction, moment)) range.least += used.least;
+    const isOwners = ownersOf(limit, transaction).every((other) => line.sure.includes(other));
+    if (lastMs > moment.fromMs - REMEMBERED_MS) range.most += isPlaced ? Math.min(used.most, partMinor) : Infinity;
+    if (isPlaced && isOwners && transaction !== except && isInWindow(transaction, moment)) {
+      range.least += Math.min(used.least, partMinor);
+    }
     if (limit.refunds) range.least -= givenBackMinor(transaction, covered, moment);
   }
   return range;

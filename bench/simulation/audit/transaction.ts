@@ -3,7 +3,7 @@
  * that an engine must count at a moment, and the most that it may. With nothing in doubt the two are the same.
  */
 import { type Booking, type Moment, SLACK_MS, type Span, type Timeline } from "./timeline.ts";
-import { type Decision, type Event, type Exchange, FUEL_MCC, type Request, type Terms } from "./wire.ts";
+import { DAY_MS, type Decision, type Event, type Exchange, FUEL_MCC, type Request, type Terms } from "./wire.ts";
 
 /** One decision, however often it was repeated. A delivery that a crash left unanswered has no `decision`. */
 export interface Answer extends Span {
@@ -43,9 +43,6 @@ interface Standing {
   postings: Posting[];
 }
 
-/** How far a provider's clock may be ahead without being wrong. */
-const PROVIDER_LEAD_MS = 60_000;
-
 type Known = Report & { isSure: boolean };
 
 const isRelease = ({ type, amountMinor }: Event): boolean =>
@@ -58,6 +55,8 @@ export class Transaction {
   readonly reports: Report[] = [];
   /** Where it may be booked. There are several only if its card moved while it began. */
   accounts: string[] = [];
+  /** The teams that it may be charged to. Undefined stands for none. */
+  teams: unknown[] = [];
   /** Another request with its id was decided afresh, where the first could not be seen. */
   isContested = false;
   /** The earliest time that any of its messages was sent at or bears. */
@@ -245,16 +244,16 @@ export class Transaction {
     const fromMs = Math.max(Math.min(event.timeMs ?? sentMs, sentMs), authorizedMs);
     const advices = this.reports.filter((other) => other.event.type === "advice");
     const isPlain = event.timeMs !== undefined && event.timeMs <= sentMs;
-    // A time that cannot be true may be put aside, and the event dated by its arrival.
-    const isTooEarly = (event.timeMs ?? 0) < this.firstSentMs + SLACK_MS;
+    // A debit whose time cannot be true may be dated by its arrival. A credit may not, since it could then count twice.
+    const isTooEarly = sign < 0 && (event.timeMs ?? 0) < this.firstSentMs + SLACK_MS;
     const arrivedMs =
       isTooEarly && this.answers.length > 0 ? latestDateMs({ bookings, event: { ...event, timeMs: undefined } }) : 0;
     const earlier = isPlain && event.type === "clearing" ? advices : this.reports;
     const toMs = Math.max(
       latestDateMs(report),
       arrivedMs,
-      // A debit that is slightly ahead may be believed. That can count it twice, but never miss it.
-      sign < 0 ? Math.min(event.timeMs ?? 0, sentMs + PROVIDER_LEAD_MS) : 0,
+      // A debit that is up to a day ahead may be believed. That can count it twice, but never miss it.
+      sign < 0 && bookings.some(({ fromMs }) => (event.timeMs ?? 0) <= fromMs + DAY_MS) ? (event.timeMs ?? 0) : 0,
       ...this.answers.map((a) => a.booking.toMs),
       ...earlier.map(latestDateMs),
     );

@@ -3,6 +3,9 @@
 export const CURRENCY = "USD";
 export const FUEL_MCC = "5542";
 export const BANNED_COUNTRY = ["RU", "RUS"];
+export const JEWELLERY_MCC = "5944";
+export const TEAMS = ["red", "blue"];
+export const REPLACEMENT_CARD = "c4";
 export const DAY_MS = 86_400_000;
 
 /** What the program configured. A rule that is left out is not in the rule file. */
@@ -19,12 +22,17 @@ export interface Terms {
   /** The hold that a fuel pump's request requires. */
   fuelHoldMinor?: number;
   lock?: { card: string; kind: "single_use" | "lock_merchant" };
+  /** Present if the program uses the spend controls. `replaced` is the card that it may replace. */
+  controls?: { replaced: string; hasList: boolean };
 }
 
 export interface Limit {
   id: string;
-  per: "card" | "account";
+  per: "card" | "account" | "group.team" | "program";
   amountMinor: number;
+  /** The most that an own ceiling may be. */
+  maxMinor?: number;
+  of?: "cash_amount";
   refunds: boolean;
 }
 
@@ -40,7 +48,14 @@ export interface Request {
   /** For a raise, the new total. */
   amountMinor: number;
   currency: string;
-  facts: { mcc?: string; "merchant.id"?: string; "merchant.country"?: string; cvv_result?: "mismatch" };
+  facts: {
+    mcc?: string;
+    "merchant.id"?: string;
+    "merchant.country"?: string;
+    cvv_result?: "mismatch";
+    cash_amount?: number;
+  };
+  custom?: { watched: boolean };
   timeMs?: number;
   partialAllowed?: boolean;
   singleMessage?: boolean;
@@ -87,7 +102,33 @@ export interface Push {
   asOfMs?: number;
 }
 
-export type Message = Request | Event | StateChange | Link | Push;
+/** Something that the program sets on a card, an account, a team or a merchant. */
+export interface Setting {
+  about: "setting";
+  of: "card" | "account" | "group" | "merchant";
+  id: string;
+  /** `team`, the program's own fact `watched`, `listed`, or else the id of the limit whose own ceiling this is. */
+  name: string;
+  /** Left out to clear it. */
+  value?: string | number | boolean;
+  untilMs?: number;
+}
+
+export interface Replacement {
+  about: "replacement";
+  card: string;
+  replaces: string;
+}
+
+/** "That was me", said of the decision that stopped `request`. */
+export interface Confirmation {
+  about: "confirmation";
+  request: Request;
+  decision: Decision;
+  forMs: number;
+}
+
+export type Message = Request | Event | StateChange | Link | Push | Setting | Replacement | Confirmation;
 
 export interface Decision {
   id: string;
@@ -99,6 +140,9 @@ export interface Decision {
   fallback: boolean;
   fallback_cause?: string;
   rules: { id: string }[];
+  allowed_by?: { decision: string; rules: string[] };
+  cardholder_message?: string;
+  frees_at?: string;
 }
 
 /** One delivery of a message. A message that is delivered again is the same object. */
@@ -163,6 +207,8 @@ export interface Reading {
   /** A transaction's totals in each account that knows it. */
   transactions: Map<string, { account: string; held_minor: number; posted_minor: number }[]>;
   lockedCards: string[];
+  /** What each shared budget has counted. Its owner is a team, or `program`. */
+  budgets: { id: string; owner: string; usedMinor: number }[];
 }
 
 export interface Wire {

@@ -1,6 +1,6 @@
 import { Balances } from "../audit/balances.ts";
 import type { History, Violation } from "../audit/history.ts";
-import { usedAt } from "../audit/limit-use.ts";
+import { isShared, usedAt } from "../audit/limit-use.ts";
 import { dollars } from "../audit/money.ts";
 import { type Range, sumOf } from "../audit/transaction.ts";
 import { CURRENCY, type Reading } from "../audit/wire.ts";
@@ -11,6 +11,7 @@ export function* books(history: History): Iterable<Violation> {
   if (!quiet || !weeksLater) return;
   yield* transactions(history, quiet);
   yield* accounts(history, quiet);
+  yield* budgets(history, quiet);
 
   const { atMs } = weeksLater;
   for (const [account, view] of weeksLater.accounts) {
@@ -56,7 +57,12 @@ function* accounts(history: History, reading: Reading): Iterable<Violation> {
     if (!view) continue;
     const heldMinor = sumOf(views.map((hold) => (hold.account === account ? hold.held_minor : 0)));
     // A second request with one id, if a stand-in approved it, is held under a name of the engine's choosing.
-    const most = history.approvals.some(({ transaction }) => transaction.isContested) ? Infinity : heldMinor;
+    const apart = history.approvals
+      .filter(({ transaction, decision }) => transaction.isContested && decision.fallback)
+      .map(({ transaction, request, approvedMinor }) =>
+        Math.max(approvedMinor, transaction.requiredHoldMinor(request)),
+      );
+    const most = heldMinor + sumOf(apart);
     yield* compare("total held", account, view.held_minor, { least: heldMinor, most }, atMs);
 
     const posted = balances.postedAt(account, moment);
@@ -67,7 +73,22 @@ function* accounts(history: History, reading: Reading): Iterable<Violation> {
     for (const { id, card, used_minor } of view.limits) {
       const limit = history.wire.terms.limits.find((other) => other.id === id);
       const owner = card ?? account;
-      if (limit) yield* compare("limit's count", owner, used_minor, usedAt(history, limit, owner, moment), atMs);
+      if (limit && !isShared(limit))
+        yield* compare("limit's count", owner, used_minor, usedAt(history, limit, owner, moment), atMs);
+    }
+  }
+}
+
+function* budgets(history: History, { atMs, budgets }: Reading): Iterable<Violation> {
+  for (const limit of history.wire.terms.limits) {
+    for (const { owner, usedMinor } of budgets.filter(({ id }) => id === limit.id)) {
+      yield* compare(
+        "budget's count",
+        owner,
+        usedMinor,
+        usedAt(history, limit, owner, { fromMs: atMs, toMs: atMs }),
+        atMs,
+      );
     }
   }
 }

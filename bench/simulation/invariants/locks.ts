@@ -1,4 +1,4 @@
-import type { History, Violation } from "../audit/history.ts";
+import { type History, isAllowedPast, type Violation } from "../audit/history.ts";
 import type { Transaction } from "../audit/transaction.ts";
 
 const merchantOf = ({ first }: Transaction): string | undefined => first.facts?.["merchant.id"];
@@ -13,19 +13,26 @@ export function* locks(history: History): Iterable<Violation> {
   const { terms, readings, losses } = history.wire;
   if (!terms.lock) return;
   const { card, kind } = terms.lock;
+  const cards = history.settings.lineOf(card, { fromMs: 0, toMs: Infinity }).possible;
   const purchases = history.transactions.filter(
-    (t) => (t.first.card === card || t.isContested) && !t.isCredit && mayHaveBought(t),
+    (t) => (cards.includes(t.first.card) || t.isContested) && !t.isCredit && mayHaveBought(t),
   );
 
   for (const approval of history.approvals) {
     const { transaction: own, request, toMs: atMs } = approval;
     const isNew = request === own.first && own.extraMinor(approval) === approval.approvedMinor && !own.isContested;
-    if (request.card !== card || !isNew || !history.wasChecked(approval)) continue;
+    if (!cards.includes(request.card) || !isNew || !history.wasChecked(approval) || isAllowedPast(approval, "lock"))
+      continue;
+    const line = history.settings.lineOf(request.card, approval).sure;
     const others = purchases.filter((other) => other !== own && other.firstSentMs < atMs);
     const isFree = kind === "lock_merchant" && others.some((o) => o.isContested || merchantOf(o) === merchantOf(own));
     const moment = history.momentOf(approval);
     const holder = others.find(
-      (other) => !other.isContested && (kind === "single_use" || merchantOf(other)) && other.at(moment).used.least > 0,
+      (other) =>
+        !other.isContested &&
+        line.includes(other.first.card) &&
+        (kind === "single_use" || merchantOf(other)) &&
+        other.at(moment).used.least > 0,
     );
     if (!holder || isFree) continue;
     const detail = `${request.id} was approved though ${holder.first.transaction} had locked ${card} (${kind})`;

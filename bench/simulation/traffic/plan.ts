@@ -1,10 +1,13 @@
 /** An episode, written out before it runs. Any of its steps can be left out, which is how a failure is shrunk. */
-import type { Event, Link, Request, StateChange, Terms, TroubleKind } from "../audit/wire.ts";
+import type { Event, Link, Request, Setting, StateChange, Terms, TroubleKind } from "../audit/wire.ts";
 
 export const ACCOUNTS = ["a1", "a2"];
 
 /** Each card, and the account that its provider names. */
 export const CARDS: Readonly<Record<string, string>> = { c1: "a1", c2: "a1", c3: "a2" };
+
+/** The account that the provider names for a card. The replacement card is in the first. */
+export const namedAccountOf = (card: string): string => CARDS[card] ?? "a1";
 
 /** How far a message's stated time is from the truth. `none` leaves the time out. */
 export type TimeError = number | "none";
@@ -32,6 +35,12 @@ export type Action =
   | { do: "set state"; change: Omit<StateChange, "timeMs">; time: TimeError }
   | { do: "link"; link: Link }
   | { do: "push"; account: string; depositMinor: number; time: TimeError }
+  | { do: "set"; setting: Omit<Setting, "untilMs">; forMs?: number }
+  | { do: "replace"; card: string }
+  /** Confirms the latest decision that a rule stopped. */
+  | { do: "confirm"; forMs: number }
+  /** Tries the latest confirmed purchase again, as it was or with something changed. */
+  | { do: "retry"; other?: "amount" | "card" | "merchant" }
   | { do: "trouble"; kind: TroubleKind; forMs: number; isEverywhere: boolean }
   | { do: "skew"; skewMs: number }
   | { do: "restart" }

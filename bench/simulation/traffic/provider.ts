@@ -1,6 +1,6 @@
-import { CURRENCY, type Decision, type Event, type Message, type Request } from "../audit/wire.ts";
+import { CURRENCY, type Decision, type Event, type Message, REPLACEMENT_CARD, type Request } from "../audit/wire.ts";
 import type { TrueLedger } from "./ledger.ts";
-import { type Action, CARDS, type Purchase, type TimeError } from "./plan.ts";
+import { type Action, CARDS, namedAccountOf, type Purchase, type TimeError } from "./plan.ts";
 
 type Report = Extract<Action, { do: "report" }>;
 
@@ -22,6 +22,8 @@ interface Story {
 /** Turns actions into messages. It may be late, wrong about the time or repeat itself, but its stories could happen. */
 export class Provider {
   readonly #stories = new Map<string, Story>();
+  #stopped?: { request: Request; decision: Decision };
+  #confirmed?: Purchase;
 
   constructor(
     private readonly ledger: TrueLedger,
@@ -45,6 +47,15 @@ export class Provider {
         return { ...action.link };
       case "push":
         return this.#push(action);
+      case "set":
+        return { ...action.setting, untilMs: action.forMs && this.#stated(action.forMs) };
+      case "replace":
+        return { about: "replacement", card: REPLACEMENT_CARD, replaces: action.card };
+      case "confirm":
+        this.#confirmed = this.#stopped && this.#stories.get(this.#stopped.request.transaction)?.purchase;
+        return this.#stopped && { about: "confirmation", ...this.#stopped, forMs: action.forMs };
+      case "retry":
+        return this.#retry(action, `t${number}`);
       default:
         return undefined;
     }
@@ -55,13 +66,14 @@ export class Provider {
     const story = this.#stories.get(request.transaction);
     if (story?.pending !== request) return;
     story.pending = undefined;
+    if (decision?.outcome === "decline" && decision.rules.length > 0) this.#stopped = { request, decision };
     if (!decision?.approved_minor || story.stage !== "open") return;
     story.authorizedMinor = decision.approved_minor;
     if (request === story.first) story.account = decision.account;
   }
 
   #begin(purchase: Purchase): Story {
-    const account = CARDS[purchase.card] as string;
+    const account = namedAccountOf(purchase.card);
     const story: Story = { purchase, account, authorizedMinor: 0, clearedMinor: 0, refundedMinor: 0, stage: "open" };
     this.#stories.set(purchase.transaction, story);
     return story;
@@ -81,6 +93,15 @@ export class Provider {
     if (story.first.singleMessage || story.first.direction === "credit" || story.clearedMinor > 0) return undefined;
     story.pending = { ...story.first, id, amountMinor: story.authorizedMinor + byMinor, timeMs: this.#stated(time) };
     return story.pending;
+  }
+
+  #retry({ other }: Extract<Action, { do: "retry" }>, transaction: string): Request | undefined {
+    if (!this.#confirmed) return undefined;
+    const purchase = { ...this.#confirmed, transaction };
+    if (other === "amount") purchase.amountMinor += 1_00;
+    if (other === "card") purchase.card = purchase.card === "c1" ? "c2" : "c1";
+    if (other === "merchant") purchase.facts = { ...purchase.facts, "merchant.id": "m3" };
+    return this.#request(purchase, 0);
   }
 
   #reuseId({ transaction, other }: Extract<Action, { do: "reuse id" }>): Request | undefined {
@@ -106,7 +127,7 @@ export class Provider {
     const sign = { clearing: credit ? 1 : -1, refund: 1, refund_reversal: -1 }[type as string] ?? 0;
     this.ledger.post(story.account, sign * (details.amountMinor ?? 0), currency, this.nowMs());
     const singleMessage = story.first?.singleMessage;
-    const named = { id, transaction, card, account: CARDS[card] as string, currency, facts, credit, singleMessage };
+    const named = { id, transaction, card, account: namedAccountOf(card), currency, facts, credit, singleMessage };
     return { about: "transaction", type, ...named, ...details, timeMs: this.#stated(report.time) };
   }
 

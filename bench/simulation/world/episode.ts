@@ -1,4 +1,12 @@
-import { DAY_MS, type Exchange, type Message, type Reading, type TroubleKind, type Wire } from "../audit/wire.ts";
+import {
+  DAY_MS,
+  type Exchange,
+  type Message,
+  type Reading,
+  TEAMS,
+  type TroubleKind,
+  type Wire,
+} from "../audit/wire.ts";
 import { Random } from "../random.ts";
 import { TrueLedger } from "../traffic/ledger.ts";
 import { ACCOUNTS, type Plan, type Step } from "../traffic/plan.ts";
@@ -15,6 +23,9 @@ const DRAIN_MS = 4500;
 
 /** Long enough for every journal to be replayed and every hold that is due to be released. */
 const QUIET_MS = 7000;
+
+/** With the waits before and after it, this is within the minute for which a crash may leave a budget too tight. */
+const BUDGETS_SETTLE_MS = 45_000;
 
 const RETRY_AFTER_MS = 1500;
 
@@ -116,6 +127,7 @@ class World {
   async #finish(): Promise<void> {
     const { troubles, exchanges, losses } = this.#wire;
     await this.#wait(Math.max(DRAIN_MS, ...troubles.map(({ toMs }) => toMs - this.#scheduler.nowMs + RETRY_AFTER_MS)));
+    if (this.plan.terms.controls) this.#skip(BUDGETS_SETTLE_MS);
     await this.#wait(QUIET_MS);
     await this.#read();
 
@@ -135,7 +147,7 @@ class World {
     const { engine, host } = this.#instances[0] as Instance;
     await this.#scheduler.sleep(0, host);
     const atMs = this.#scheduler.stamp();
-    const reading: Reading = { atMs, accounts: new Map(), transactions: new Map(), lockedCards: [] };
+    const reading: Reading = { atMs, accounts: new Map(), transactions: new Map(), lockedCards: [], budgets: [] };
     const ids = this.#wire.readings.length > 0 ? [] : this.#wire.exchanges.flatMap(transactionOf);
     const readTransaction = async (account: string, id: string): Promise<void> => {
       const view = await engine.accounts.transaction(account, PROVIDER, id);
@@ -147,6 +159,11 @@ class World {
     }
     const card = this.plan.terms.lock?.card;
     if (card && (await engine.cards.get(PROVIDER, card))?.locked_by.length) reading.lockedCards.push(card);
+    for (const owner of this.plan.terms.controls ? [...TEAMS, "program"] : []) {
+      const view = await (owner === "program" ? engine.budgets.program() : engine.budgets.get("team", owner));
+      for (const { id, used_minor = 0 } of view?.limits ?? [])
+        reading.budgets.push({ id, owner, usedMinor: used_minor });
+    }
     this.#wire.readings.push(reading);
     await this.#wait(0);
   }

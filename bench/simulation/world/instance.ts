@@ -1,7 +1,16 @@
 import type * as Tollgate from "../../../index.ts";
-import { CURRENCY, type Exchange, type LedgerCall, type Message, type TroubleKind, type Wire } from "../audit/wire.ts";
+import {
+  CURRENCY,
+  type Exchange,
+  type LedgerCall,
+  type Message,
+  type Setting,
+  type TroubleKind,
+  type Wire,
+} from "../audit/wire.ts";
 import type { Random } from "../random.ts";
 import type { TrueLedger } from "../traffic/ledger.ts";
+import { MERCHANT_LIST } from "../traffic/rule-file.ts";
 import type { Host, Scheduler } from "./scheduler.ts";
 import { StoreClient } from "./store-client.ts";
 import type { StoreServer } from "./store-server.ts";
@@ -80,12 +89,13 @@ export class Instance {
     const options = {
       store: new StoreClient({ server, scheduler, random, StoreError: tollgate.StoreError, troubledSinceMs }),
       rules,
-      settings: { holdLifeMs },
+      settings: { holdLifeMs, beforeBlocksKnown: "decline" as const },
       ledger: maxAgeMs
         ? { balanceOf, maxAgeMs, timeoutMs: LEDGER_TIMEOUT_MS, onFailure: "fallback" as const }
         : undefined,
       journal: { folder: `/instance-${this.number}/journal` },
       blocksFile: `/instance-${this.number}/blocks`,
+      listsFolder: `/instance-${this.number}/lists`,
       observer: { noticed: (notice: Tollgate.Notice) => this.#notice(notice) },
     };
     const caller = scheduler.host;
@@ -122,6 +132,14 @@ export class Instance {
       case "link":
         await engine.cards.update(provider, message.card, { account: message.account });
         return { reply: "applied" };
+      case "setting":
+        await this.#set(message);
+        return { reply: "applied" };
+      case "replacement":
+        await engine.cards.update(provider, message.card, { replaces: message.replaces });
+        return { reply: "applied" };
+      case "confirmation":
+        return { reply: (await engine.allow(message.decision.id, { forMs: message.forMs })) ? "applied" : "refused" };
       case "state": {
         const { of, id, by, state, timeMs, final } = message;
         if (by === "provider") {
@@ -132,6 +150,21 @@ export class Instance {
         return { reply: "applied" };
       }
     }
+  }
+
+  #set({ of, id, name, value, untilMs }: Setting): Promise<unknown> {
+    const { lists, cards, accounts, ceilings } = this.engine;
+    if (of === "merchant") {
+      return value ? lists.set(MERCHANT_LIST, id, { by: "operator", untilMs }) : lists.remove(MERCHANT_LIST, id);
+    }
+    if (name === "team" || name === "watched") {
+      const change = { [name === "team" ? "groups" : "custom"]: value === undefined ? null : { [name]: value } };
+      return of === "card" ? cards.update(PROVIDER, id, change) : accounts.update(id, change);
+    }
+    const owner = { per: of, id, provider: PROVIDER, kind: "team" };
+    return value === undefined
+      ? ceilings.remove(owner, name)
+      : ceilings.set(owner, name, { amountMinor: Number(value), untilMs });
   }
 
   #replyTo(error: unknown): Reply {
