@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { REMOVAL_LIFE_MS } from "../../../engine/lists/entries.ts";
 import { ListKeys, MAX_LIST_ENTRIES, MAX_LIST_REMOVALS, MAX_SPELLINGS } from "../../../engine/lists/stored-list.ts";
 import { searchKeyOf, searchKeysFor, standardForm } from "../../../engine/lists/values.ts";
@@ -191,4 +191,13 @@ test("a damaged entry approves nothing, and can be written again", async () => {
   expect(await atM1()).toMatchObject({ outcome: "decline", fallback_cause: "error" });
   await lists.set("blocked", "m1", DESK);
   expect(await atM1()).toMatchObject({ outcome: "decline", rules: [{ id: "blocked" }] });
+});
+
+test("a started engine copies another instance's entry by itself, so that it holds without the store", async () => {
+  const store = new MemoryStore();
+  const [one, { engine }] = [await blocking("merchant.id", { store }), await blocking("merchant.id", { store })];
+  engine.start();
+  onTestFinished(() => engine.close());
+  await one.lists.set("blocked", "m1", DESK);
+  await vi.waitFor(() => expect(engine.lists.lookup(NOON)("blocked", "m1", "code")).toBe(true), 10_000);
 });
