@@ -16,7 +16,7 @@ export const CLOCK_SKEW_MS = MINUTE_MS;
 export const MAX_CLOCK_LEAD_MS = DAY_MS;
 
 /** The store's time is an estimate. An instance's own clock is the steadier, and is used while it is this close. */
-const AGREEMENT_MS = 250;
+export const AGREEMENT_MS = 250;
 
 export interface Clocks {
   /** The time that the books are kept by. */

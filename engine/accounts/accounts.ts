@@ -5,7 +5,7 @@
 import { type Blocks, sourcesOverruledBy } from "../blocks/blocks.ts";
 import type { Books } from "../books/books.ts";
 import { lapse } from "../books/expire-holds.ts";
-import { noteLedgerHeard, pushBalance } from "../books/push-balance.ts";
+import { noteLedgerHeard, pushBalance, wasOvertaken } from "../books/push-balance.ts";
 import type { Card } from "../books/usage/card-usage.ts";
 import type { AccountEvent, BalancePush, State, UpdateResult } from "../model.ts";
 import { setProgramState, setProviderState, stateOf } from "../state/card-state.ts";
@@ -100,7 +100,10 @@ export class Accounts {
 
   push(push: BalancePush): Promise<UpdateResult> {
     // The time is fixed here, so that a retry after a lost reply does not move it past later clearings.
-    return this.loader.open(push.account, (books) => pushBalance(books, push), { nowMs: this.loader.clocks.nowMs() });
+    const [nowMs, startedMs] = [this.loader.clocks.nowMs(), performance.now()];
+    const work = (books: Books): UpdateResult =>
+      wasOvertaken(books, push, performance.now() - startedMs) ? "stale" : pushBalance(books, push);
+    return this.loader.open(push.account, work, { nowMs });
   }
 
   /** Notes that the ledger has nothing newer than the cached balance, so that it is not asked again at once. */

@@ -4,7 +4,7 @@ import { formatInstant } from "../../formats/time.ts";
 import type { BalancePush, UpdateResult } from "../model.ts";
 import { partsOfMember, sortableTime, timeOfMember } from "../state/keys.ts";
 import { availableMinorOf, type Balance } from "../state/records.ts";
-import { CLOCK_SKEW_MS, MAX_CLOCK_LEAD_MS } from "../time.ts";
+import { AGREEMENT_MS, CLOCK_SKEW_MS, MAX_CLOCK_LEAD_MS } from "../time.ts";
 import { type Books, POSTINGS_KEPT_MS } from "./books.ts";
 
 export const MAX_POSTINGS_AFTER_PUSH = 50_000;
@@ -53,7 +53,14 @@ export function pushBalance(books: Books, push: BalancePush, askedMs?: number): 
   return "applied";
 }
 
-/** A push with no time is never stale: such pushes take effect in the order they reach the store. */
+/** Whether an undated push was held up on its way to the store, and a balance that is surely later came meanwhile. */
+export function wasOvertaken({ account, context }: Books, push: BalancePush, waitedMs: number): boolean {
+  const leadMs = (account.balance?.asOfMs ?? 0) - context.nowMs;
+  // Two instances' clocks can each be that far from the store's, in opposite directions.
+  return push.asOfMs === undefined && leadMs > 2 * AGREEMENT_MS && leadMs <= waitedMs;
+}
+
+/** Any other push with no time is never stale: such pushes take effect in the order they reach the store. */
 function isStale(last: Balance, push: BalancePush, askedMs: number | undefined, nowMs: number): boolean {
   const { asOfMs: givenMs, amountMinor } = push;
   if (givenMs === undefined) return askedMs !== undefined && askedMs < last.asOfMs;

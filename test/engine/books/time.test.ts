@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { MemoryStore } from "../../../engine/store/memory.ts";
 import { DAY_MS, HOUR_MS, MINUTE_MS } from "../../../formats/time.ts";
 import { engineWith, eventOf, NOON } from "../../support/engine.ts";
@@ -236,4 +236,19 @@ test("an old expiry does not let an old clearing be booked again", async () => {
   tick(3 * DAY_MS);
   await report("expiry", "forgotten", undefined, { timeMs: NOON });
   await expect(report("clearing", "forgotten", 1_00, { timeMs: NOON + 1 })).rejects.toThrow(/may have been booked/);
+});
+
+test("an undated balance that a stall held up does not replace one that came meanwhile", async () => {
+  const { engine, time, account } = await engineWith();
+  const push = (amountMinor: number) => engine.apply({ about: "balance", account: "a1", amountMinor, currency: "USD" });
+  const open = engine.loader.open.bind(engine.loader);
+  vi.useFakeTimers({ toFake: ["performance"] });
+  onTestFinished(() => void vi.useRealTimers());
+  vi.spyOn(engine.loader, "open").mockImplementationOnce(async (...call) => {
+    time.nowMs += 2000;
+    vi.advanceTimersByTime(3000);
+    await push(10_00);
+    return open(...call);
+  });
+  expect([await push(500_00), (await account()).balance_minor]).toEqual(["stale", 10_00]);
 });
