@@ -1,10 +1,21 @@
 /** Adds the spend controls to a plan. They are a layer of their own, so that a release without them can still be run. */
-import { JEWELLERY_MCC, type Limit, REPLACEMENT_CARD, type Setting, TEAMS, type Terms } from "../audit/wire.ts";
+import {
+  CURRENCY,
+  JEWELLERY_MCC,
+  type Limit,
+  REPLACEMENT_CARD,
+  type Setting,
+  TEAMS,
+  type Terms,
+} from "../audit/wire.ts";
 import { Random } from "../random.ts";
-import { ACCOUNTS, type Action, CARDS, type Plan, type Purchase } from "./plan.ts";
+import { ACCOUNTS, type Action, CARDS, type Plan, type Purchase, type Step } from "./plan.ts";
 
 /** The share of a plan's steps that become uses of the controls. */
 const CONTROL_CHANCE = 0.15;
+
+const SETUP_STEPS = 8;
+const RUSH_STEPS = 8;
 
 const CEILINGS_MINOR = [undefined, 0, 50_00, 300_00, 3000_00, 9000_00];
 const MAX_MINOR = 3000_00;
@@ -58,11 +69,34 @@ export function withControls(plan: Plan): Plan {
   });
   const change = (action: Action, number: number): Action => {
     if (number < ACCOUNTS.length) return action;
-    if (hasTeams && number < 8) return joinTeam();
+    if (hasTeams && number < SETUP_STEPS) return joinTeam();
     if (random.chance((CONTROL_CHANCE * Math.min(choices.length, 15)) / 15)) return random.pick(choices)();
     return "purchase" in action && action.purchase ? { ...action, purchase: vary(action.purchase) } : action;
   };
-  return { ...plan, terms, steps: plan.steps.map((step) => ({ ...step, action: change(step.action, step.number) })) };
+  const steps = plan.steps.map((step) => ({ ...step, action: change(step.action, step.number) }));
+  const opening = hasReplacement && random.chance(0.5) ? controls.replaced : undefined;
+  return { ...plan, terms, steps: random.chance(0.6) ? steps.map((step) => inRush(random, step, opening)) : steps };
+}
+
+/**
+ * Random traffic seldom races for the last of a budget, so a plan may begin with two rushes of plain purchases.
+ * @param replaced the card that is replaced between the two
+ */
+function inRush(random: Random, step: Step, replaced?: string): Step {
+  const at = step.number - SETUP_STEPS;
+  if (at < 0 || at > 2 * RUSH_STEPS) return step;
+  const timed = { ...step, waitMs: at === 0 || at === RUSH_STEPS || at === RUSH_STEPS + 1 ? 50 : 0, delayMs: 0 };
+  if (at === RUSH_STEPS) return replaced ? { ...timed, action: { do: "replace", card: replaced } } : step;
+  const card = random.pick(Object.keys(CARDS));
+  const purchase: Purchase = {
+    transaction: `t${step.number}`,
+    card: card === replaced && at > RUSH_STEPS ? REPLACEMENT_CARD : card,
+    direction: "debit",
+    amountMinor: 50_00,
+    currency: CURRENCY,
+    facts: { mcc: "5411", "merchant.id": "m1", "merchant.country": "US", cash_amount: 40_00 },
+  };
+  return { ...timed, action: { do: "request", purchase, time: 0 } };
 }
 
 function limitsOf(random: Random, { limits }: Terms): Limit[] {

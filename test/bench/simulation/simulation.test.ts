@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { expect, test, vi } from "vitest";
 import { explain, type Failure, simulate } from "../../../bench/simulation/simulate.ts";
 import { traceOf } from "../../../bench/simulation/trace.ts";
+import { withControls } from "../../../bench/simulation/traffic/controls.ts";
 import { generatePlan } from "../../../bench/simulation/traffic/generate.ts";
 import { runEpisode } from "../../../bench/simulation/world/episode.ts";
 import * as tollgate from "../../../index.ts";
@@ -23,7 +24,7 @@ test("the engine keeps its promises through the episodes of fixed seeds", async 
 });
 
 test("a seed gives the same trace every time, and another seed gives another", async () => {
-  const trace = async (seed) => traceOf(await runEpisode(tollgate, generatePlan(seed, 400)));
+  const trace = async (seed) => traceOf(await runEpisode(tollgate, withControls(generatePlan(seed, 400))));
   const first = [await trace(1), await trace(2), await trace(3)];
   expect([await trace(1), await trace(2), await trace(3)]).toEqual(first);
   expect(first[0]).not.toEqual(first[1]);
@@ -94,13 +95,13 @@ const uncapped = withRequests((request, terms) => [
 
 let fresh = 0;
 
-async function firstFailure(faulty, kind: string) {
+async function firstFailure(faulty, kind: string, hasControls = false) {
   let found: Failure | undefined;
   const onFailure = (failure: Failure) => {
     if (failure.violation.kind.includes(kind)) found = failure;
     return !found;
   };
-  await simulate({ tollgate: faulty, seed: 1, operations: 20_000, onFailure });
+  await simulate({ tollgate: faulty, seed: 1, operations: 20_000, hasControls, onFailure });
   return found;
 }
 
@@ -118,6 +119,105 @@ test.each([
   ["overruns its budget", withRequests((request, terms) => [request, { ...terms, budgetMs: 9000 }]), "in time"],
 ])("the auditor catches an engine that %s", async (_, faulty, kind) => {
   expect(await firstFailure(faulty, kind)).toBeDefined();
+});
+
+/** The package with a method of one part of each engine replaced. `wrap` is given the real one, and the engine. */
+const withMethod = (part, method, wrap) =>
+  withEngine(
+    class extends Engine {
+      constructor(options) {
+        super(options);
+        const owner = part ? this[part] : this;
+        owner[method] = wrap(owner[method].bind(owner), this);
+      }
+    },
+  );
+
+const doingNothing = (part, method) => withMethod(part, method, () => async () => true);
+
+const withCardChanges = (change) =>
+  withMethod("cards", "update", (update) => (provider, id, given) => update(provider, id, change(given)));
+
+const withDecisions = (change) =>
+  withMethod("", "decide", (decide) => async (request, terms) => {
+    const answer = await decide(request, terms);
+    return { ...answer, decision: { ...answer.decision, ...change(answer.decision) } };
+  });
+
+const withRuleText = (from, to) => ({
+  ...tollgate,
+  RuleSet: { parse: (text) => RuleSet.parse(text.replace(from, to)) },
+});
+
+const reusable = withOptions(({ store }) => {
+  const read = store.read.bind(store);
+  store.read = async (keys) => (await read(keys)).map((text) => text?.replaceAll('"usedBy"', '"unused"'));
+});
+
+const everlasting = withMethod(
+  "ceilings",
+  "set",
+  (set) => (owner, rule, change) => set(owner, rule, { ...change, untilMs: undefined }),
+);
+
+const blockInherited = withMethod("cards", "update", (update, { cards }) => async (provider, id, change) => {
+  const state = change.replaces ? (await cards.get(provider, change.replaces))?.state : change.state;
+  return update(provider, id, { ...change, state });
+});
+
+const unreserved = withMethod(
+  "budgets",
+  "reserve",
+  (reserve) => (need, by) => reserve(need, { ...by, deadline: undefined }),
+);
+
+test.each([
+  ["keeps a team's budget for each account", withRuleText("per: group.team", "per: account"), "passed a team's budget"],
+  [
+    "keeps the program's budget for each account",
+    withRuleText("per: program", "per: account"),
+    "passed a program's budget",
+  ],
+  ["reserves nothing in a budget", unreserved, "'s budget"],
+  [
+    "never ends a reservation",
+    withMethod("budgets", "report", (report) => (share) => report(share)),
+    "budget that had room",
+  ],
+  [
+    "tells a budget of no event",
+    withMethod("budgets", "report", (report) => async (share, decision) => decision && report(share, decision)),
+    "budget's count",
+  ],
+  ["drops own ceilings", doingNothing("ceilings", "set"), "passed an own ceiling"],
+  ["keeps an own ceiling past its time", everlasting, "a limit"],
+  ["has no max", withRuleText(/, max: [\d.]+/g, ""), "above the max"],
+  ["has no limit on cash", withoutRule("cash-limit"), "passed a limit on cash"],
+  ["counts the whole amount as cash", withRuleText(", of: cash_amount", ""), "cash that had room"],
+  ["drops confirmations", doingNothing("", "allow"), "declined a confirmed retry"],
+  ["does not use a confirmation up", reusable, "passed twice"],
+  ["keeps a confirmation past its time", withMethod("", "allow", (allow) => (id) => allow(id)), "after its time"],
+  [
+    "starts a replacement card afresh",
+    withCardChanges((change) => ({ ...change, replaces: undefined })),
+    "limit's count is too low",
+  ],
+  ["passes a block on to a replacement card", blockInherited, "took over a block"],
+  ["drops a card's own facts", withCardChanges((change) => ({ ...change, custom: undefined })), "against an own fact"],
+  ["drops a list's entries", doingNothing("lists", "set"), "approved a listed merchant"],
+  ["drops removals from a list", doingNothing("lists", "remove"), "was not listed"],
+  [
+    "has no words in a fallback",
+    withDecisions(({ fallback }) => fallback && { cardholder_message: undefined }),
+    "no message",
+  ],
+  [
+    "names its rule to a cardholder",
+    withDecisions(({ rules: [rule] }) => rule && { cardholder_message: rule.id }),
+    "rule away",
+  ],
+])("with the spend controls, the auditor catches an engine that %s", async (_, faulty, kind) => {
+  expect(await firstFailure(faulty, kind, true)).toBeDefined();
 });
 
 test("a failure is shown with its seed, and shrunk to the steps that matter", async () => {
