@@ -82,7 +82,8 @@ export function chargeFor(
   const owner = limit.per === "card" ? 0 : CHARGE_PER_ACCOUNT | (isShared(limit) ? CHARGE_SHARED : 0);
   const flags = owner | (limit.refunds ? CHARGE_LESS_REFUNDS : 0);
   if (limit.of === undefined) return [counter, bucketEnd(atMs), flags];
-  const partMinor = finding.partMinor ?? partMinorOf(limit, subject);
+  // An event may be for only some of its transaction, so its amount does not bound the part that it states.
+  const partMinor = finding.partMinor ?? (subject.facts[limit.of] as number | undefined) ?? subject.amountMinor;
   return partMinor > 0 ? [counter, bucketEnd(atMs), flags, 0, partMinor] : undefined;
 }
 

@@ -276,3 +276,14 @@ test("a confirmation leaves a rule's required hold in force", async () => {
   await engine.allow((await ask(1_00)).id);
   expect((await ask(1_00)).reason).toBe("insufficient_funds");
 });
+
+test("cash that clears in parts, and was never asked about, counts in full", async () => {
+  const rules = "- { id: cash, limit: { per: card, window: day, amount: 100.00, of: cash_amount } }";
+  const { engine, account } = await engineWith({ rules });
+  const counts = [];
+  for (const amountMinor of [10_00, 40_00]) {
+    await engine.apply(eventOf("clearing", "t1", amountMinor, { facts: { mcc: "5411", cash_amount: 35_00 } }));
+    counts.push((await account()).limits[0]?.used_minor);
+  }
+  expect(counts).toEqual([10_00, 35_00]);
+});
