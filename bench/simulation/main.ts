@@ -33,6 +33,7 @@ try {
       const seeds = seedsByKind.get(kind) ?? [];
       seedsByKind.set(kind, seeds);
       if (seeds.push(failure.plan.seed) <= (examples ?? 1)) console.log(`${await explain(tollgate, failure)}\n`);
+      else if (examples === 0) console.log(`Seed ${failure.plan.seed}: ${kind}. ${failure.violation.detail}`);
       return examples !== undefined;
     },
   });

@@ -11,6 +11,7 @@ const REFRESH_MS = 100;
 interface Statement extends Span {
   /** Left out when the ledger has no such account. */
   amountMinor?: number;
+  asOfMs: number;
   isUndated: boolean;
   isFromFuture: boolean;
   /** The engine said that it already had a later one. */
@@ -109,14 +110,13 @@ export class Balances {
     const possible = this.statementsOf(account).filter(({ arrival }) => arrival.fromMs < moment.toMs);
     const sure = possible.filter(({ booking }) => this.history.timeline.isSure(booking, moment));
     const forgottenMs = Math.max(0, ...possible.map((s) => (s.amountMinor === undefined ? s.arrival.toMs : 0)));
-    let [newestMs, unknownSinceMs] = [0, 0];
-    for (const { amountMinor, fromMs, arrival } of sure) {
-      if (amountMinor === undefined) unknownSinceMs = Math.max(unknownSinceMs, fromMs);
-      else if (arrival.fromMs > forgottenMs) newestMs = Math.max(newestMs, fromMs);
-    }
+    const unknownSinceMs = Math.max(0, ...sure.map((s) => (s.amountMinor === undefined ? s.fromMs : 0)));
+    const later = sure.filter(({ amountMinor, arrival }) => amountMinor !== undefined && arrival.fromMs > forgottenMs);
     return possible.filter(
-      ({ amountMinor, toMs, arrival }) =>
-        amountMinor !== undefined && toMs + SLACK_MS >= newestMs && arrival.toMs >= unknownSinceMs,
+      (statement) =>
+        statement.amountMinor !== undefined &&
+        statement.arrival.toMs >= unknownSinceMs &&
+        !later.findLast((other) => other.fromMs > statement.toMs + SLACK_MS && !mayYieldTo(other, statement)),
     );
   }
 
@@ -133,6 +133,7 @@ export class Balances {
     const statement = {
       ...dated,
       amountMinor,
+      asOfMs,
       isUndated,
       isFromFuture: asOfMs > arrival.fromMs,
       isStale,
@@ -141,6 +142,12 @@ export class Balances {
     };
     this.#statements.set(account, [...this.statementsOf(account), statement]);
   }
+}
+
+/** A balance dated ahead outranks one that claims no later a time, if that one is dated ahead too or is the higher. */
+function mayYieldTo(next: Statement, ahead: Statement): boolean {
+  if (!next.isStale || ahead.isUndated || next.asOfMs > ahead.asOfMs) return false;
+  return next.isFromFuture || (next.amountMinor ?? 0) > (ahead.amountMinor ?? 0);
 }
 
 /**

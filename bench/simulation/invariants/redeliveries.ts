@@ -3,13 +3,24 @@ import type { History, Violation } from "../audit/history.ts";
 /** A request that comes again gets its first answer, and another request with its id does not. */
 export function* redeliveries(history: History): Iterable<Violation> {
   const transactions = new Map(history.transactions.map((transaction) => [transaction.first.transaction, transaction]));
-  for (const { message, decision, sentMs, endedMs: atMs, reply, error } of history.exchangesAbout("request")) {
+  const deliveries = history.exchangesAbout("request");
+  for (const { message, decision, instance, sentMs, endedMs: atMs, reply, error } of deliveries) {
     const transaction = transactions.get(message.transaction);
     if (!transaction) continue;
     const moment = { fromMs: sentMs, toMs: atMs };
     const earlier = transaction.answers.filter(({ request, fromMs }) => request.id === message.id && fromMs < atMs);
     const isReused = message.id === transaction.first.id && message !== transaction.first;
-    if (reply === "refused" && !isReused && !transaction.isContested) {
+    // An instance that is still deciding another request with this id cannot tell which of the two came first.
+    const isCrossed = (): boolean =>
+      deliveries.some(
+        (other) =>
+          other.instance === instance &&
+          other.message.id === message.id &&
+          other.message !== message &&
+          other.sentMs < atMs &&
+          other.endedMs > sentMs,
+      );
+    if (reply === "refused" && !isReused && !transaction.isContested && !isCrossed()) {
       yield { kind: "refused a valid request", atMs, detail: `${message.id}: ${error}` };
     }
     if (!decision) continue;
