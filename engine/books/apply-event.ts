@@ -4,7 +4,13 @@ import { InputError } from "../../formats/input-error.ts";
 import { purchaseOf } from "../../rules/facts/trackers.ts";
 import type { TransactionEvent, UpdateResult } from "../model.ts";
 import { holdLifeMs } from "../settings.ts";
-import { type CardRecord, MAX_MERCHANT_LENGTH, type ReportEntry, type TransactionRecord } from "../state/records.ts";
+import {
+  type CardRecord,
+  CHARGE_SHARED,
+  MAX_MERCHANT_LENGTH,
+  type ReportEntry,
+  type TransactionRecord,
+} from "../state/records.ts";
 import { CLOCK_SKEW_MS } from "../time.ts";
 import { assertHasRoom, type Books } from "./books.ts";
 import { dateEvent } from "./date-event.ts";
@@ -21,7 +27,13 @@ export function applyEvent(books: Books, event: TransactionEvent, card: CardReco
   const { provider } = event;
   const chain = books.chain(provider, event.transaction);
   const isSame = (entry: { type: string; id: string }): boolean => entry.id === event.id && entry.type !== "answer";
-  if (chain.some((link) => books.transaction(provider, link)?.entries.some(isSame))) return "duplicate";
+  if (chain.some((link) => books.transaction(provider, link)?.entries.some(isSame))) {
+    // The first delivery may have been stored with its reply lost, and so before its budgets heard of it.
+    for (const [name, , flags] of chain.flatMap((link) => books.transaction(provider, link)?.charges ?? [])) {
+      if (flags & CHARGE_SHARED) books.changedShares = (books.changedShares ?? new Set()).add(name);
+    }
+    return "duplicate";
+  }
 
   const id = targetOf(books, event, chain);
   const known = books.transaction(provider, id);

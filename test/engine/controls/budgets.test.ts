@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { MemoryStore } from "../../../engine/store/memory.ts";
 import { type Store, StoreError } from "../../../engine/store/store.ts";
 import { DAY_MS, MINUTE_MS } from "../../../formats/time.ts";
@@ -174,4 +174,13 @@ test("two deliveries of one request on two instances do not decline each other",
   const rigs = [await teamOf(1, budget(), store), await teamOf(0, budget(), store)];
   const decisions = await Promise.all(rigs.map(({ swipe }) => swipe(1, 60_00, { id: "t1" })));
   expect(decisions.map(({ outcome }) => outcome)).toEqual(["approve", "approve"]);
+});
+
+test("an event that is acknowledged as a duplicate has reached its budget", async () => {
+  const { engine, swipe } = await teamOf(2);
+  const forced = eventOf("clearing", "t1", 60_00);
+  vi.spyOn(engine.budgets, "report").mockRejectedValueOnce(new StoreError("the instance was cut off"));
+  await expect(engine.apply(forced)).rejects.toThrow(StoreError);
+  expect(await engine.apply(forced)).toBe("duplicate");
+  expect((await swipe(2, 40_01)).reason).toBe("limit_exceeded");
 });
