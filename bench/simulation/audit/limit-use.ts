@@ -44,7 +44,12 @@ export function usedAt(history: History, limit: Limit, owner: string, moment: Mo
     const partMinor = partMinorOf(limit, transaction);
     const isPlaced = accounts.length === 1 && !isContested;
     const isOwners = ownersOf(limit, transaction).every((other) => line.sure.includes(other));
-    if (lastMs > moment.fromMs - REMEMBERED_MS) range.most += isPlaced ? Math.min(used.most, partMinor) : Infinity;
+    // An instance that has not heard the store's clock since it started dates its answers by their replay.
+    const replayedMs = transaction.answers.map(({ decision, exchange, booking }) =>
+      decision?.fallback && exchange?.restarts ? booking.toMs : 0,
+    );
+    if (Math.max(lastMs, ...replayedMs) > moment.fromMs - REMEMBERED_MS)
+      range.most += isPlaced ? Math.min(used.most, partMinor) : Infinity;
     if (isPlaced && isOwners && transaction !== except && isInWindow(transaction, moment)) {
       range.least += Math.min(used.least, partMinor);
     }

@@ -39,7 +39,9 @@ function faultOf(history: History, calls: Exchange<Confirmation>[], approval: Ap
   if (given.every(({ message, endedMs }) => endedMs + message.forMs + CLOCK_SLACK_MS < fromMs)) {
     return "a confirmation passed after its time";
   }
-  if (claim.rules.some((rule) => !confirmation.decision.rules.some(({ id }) => id === rule))) {
+  // Behind a stand-in's decline there may be a stored one that nobody heard of, and that names more rules.
+  const { fallback, rules } = confirmation.decision;
+  if (!fallback && claim.rules.some((rule) => !rules.some(({ id }) => id === rule))) {
     return "a confirmation passed another rule";
   }
   const isUsed = history.approvals.some(
