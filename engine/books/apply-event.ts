@@ -165,7 +165,7 @@ function chargeByEvent(
   transaction.charges = chargesFor(counting, subject, rules, atMs);
   transaction.locks = lockClaimsFor(counting, subject, card?.unlocks ?? 0);
   // A card that has moved, or replaced another, brings its history along with its first request here. An event must not start a new one.
-  const hasHistory = rules.trackers.length > 0 && (usage?.history !== undefined || !(card?.formerly ?? card?.related));
+  const hasHistory = rules.tracksPurchases && (usage?.history !== undefined || !(card?.formerly ?? card?.related));
   transaction.purchase = hasHistory ? purchaseOf(subject) : undefined;
   transaction.chargedBy = [rank, entry.at];
 }

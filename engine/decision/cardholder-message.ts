@@ -1,4 +1,5 @@
 /** Chooses the words for the cardholder: those of the rule that stopped the request, or else the usual ones for its reason. */
+import QuickLRU from "quick-lru";
 import { formatInstant, MINUTE_MS } from "../../formats/time.ts";
 import { NEVER_MS } from "../../rules/facts/tally.ts";
 import { fitsIn, roomOf } from "../books/usage/budget.ts";
@@ -56,8 +57,14 @@ function freesMsOf({ rule, tally = [], ceiling, adds, reason }: Finding, nowMs: 
 /** One for each time zone that a rule uses. */
 const FORMATS = new Map<string, Intl.DateTimeFormat>();
 
+/** Most declines name one of a few times, and formatting one costs as much as the rest of the decision. */
+const FORMATTED = new QuickLRU<string, string>({ maxSize: 1000 });
+
 /** Such as `March 7, 2030 at 12:00 AM EST`. It is rounded up to a minute, so that the limit has freed up by then. */
 function wallTimeOf(atMs: number, timeZone: string): string {
+  const minute = Math.ceil(atMs / MINUTE_MS);
+  const known = FORMATTED.get(`${minute} ${timeZone}`);
+  if (known) return known;
   const format =
     FORMATS.get(timeZone) ??
     new Intl.DateTimeFormat("en-US", {
@@ -70,5 +77,8 @@ function wallTimeOf(atMs: number, timeZone: string): string {
       timeZoneName: "short",
     });
   FORMATS.set(timeZone, format);
-  return format.format(Math.ceil(atMs / MINUTE_MS) * MINUTE_MS).replaceAll("\u202f", " ");
+  // The trip through bytes makes V8 store it at one byte a character. One wider string slows its whole batch to the store.
+  const text = Buffer.from(format.format(minute * MINUTE_MS).replaceAll("\u202f", " ")).toString();
+  FORMATTED.set(`${minute} ${timeZone}`, text);
+  return text;
 }

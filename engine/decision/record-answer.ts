@@ -24,7 +24,7 @@ export function recordAnswer(
   const { rules } = books.context;
   const charges = chargesFor(findings, subject, rules, subject.nowMs);
   const locks = lockClaimsFor(findings, subject, spend.unlocks);
-  const purchase = rules.trackers.length > 0 ? purchaseOf(subject) : undefined;
+  const purchase = rules.tracksPurchases ? purchaseOf(subject) : undefined;
 
   const recorded = books.amend(request.provider, spend.transaction, (transaction) => {
     transaction.entries = [...transaction.entries, entry];

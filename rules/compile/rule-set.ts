@@ -24,6 +24,8 @@ export class RuleSet {
   readonly version: string;
   /** The history that some rule reads, by its key in a card's record. Empty when none does. */
   readonly trackers: readonly (readonly [key: string, tracker: Tracker])[];
+  /** Whether any of them follows purchases, so that each transaction must keep its own. */
+  readonly tracksPurchases: boolean;
   readonly limits: readonly Rule[];
   readonly #indexes: Map<Kind, RuleIndex>;
   /** The live rules that test or limit an amount in another currency than the file's. */
@@ -46,6 +48,7 @@ export class RuleSet {
       for (const { memory } of rule.facts.values()) if (memory) trackers.set(memory.key, memory.tracker);
     }
     this.trackers = [...trackers];
+    this.tracksPurchases = this.trackers.some(([, tracker]) => tracker.purchased);
     this.#indexes = new Map(KINDS.map((kind) => [kind, new RuleIndex(rules.filter((r) => r.spec.on.includes(kind)))]));
   }
 
