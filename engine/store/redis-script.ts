@@ -41,7 +41,8 @@ return values`);
  * Redis never rolls a script back, so a commit must fail before its first write or not at all:
  * - Redis refuses a script for lack of memory only until its first write.
  * - The type of each sorted set is checked beforehand. SET and DEL take a key of any type.
- * - A log's steps come first, and need no check. If its stream refuses a step, its sorted set makes up for that.
+ * - A decision adds to one sorted set. That step, `z`, runs first and is its own check, which saves a command.
+ * - A log's steps come next, and need no check. If its stream refuses a step, its sorted set makes up for that.
  */
 const COMMIT = scriptOf(`
 local call, try, sub = redis.call, redis.pcall, string.sub
@@ -66,13 +67,21 @@ local function commit(k, a)
     if key ~= checked and isWrongType(try('ZRANGEBYLEX', key, '+', '-')) then return key end
     checked = key
   end
+  local isAdded = false
   for n = 1, #verbs do
     local verb, key, value = sub(verbs, n, n), KEYS[k + n], ARGV[a + 2 + n]
     if verb == 'p' then call('SET', key, value)
+    elseif verb == 'z' then
+      local reply = try('ZADD', key, '0', value)
+      if isWrongType(reply) then return key end
+      isAdded = reply == 1
     elseif verb == 'a' then call('ZADD', key, '0', value)
     elseif verb == 'A' then
       local set, member = KEYS[k + n + 1], ARGV[a + 3 + n]
-      if try('XADD', key, value, '', member).err and isWrongType(try('ZADD', set, '0', member)) then return set end
+      if try('XADD', key, value, '', member).err and isWrongType(try('ZADD', set, '0', member)) then
+        if isAdded then call('ZREM', KEYS[k + 1], ARGV[a + 3]) end
+        return set
+      end
     elseif verb == 'e' then call('PEXPIRE', key, value)
     elseif verb == 'r' then call('ZREM', key, value)
     elseif verb == 'R' then try('XDEL', key, value)
@@ -174,8 +183,12 @@ function argumentsFor(
     keys.push(prefix + (guard?.key ?? writes[0]?.key));
     const verbsAt =
       values.push(guard?.stamp ?? "*", isFenced ? String(Math.ceil(notAfterMs + clockOffsetMs)) : "", "") - 1;
+    const first = writes.find(({ op, key }) => op !== "put" && op !== "delete" && !isLog(key));
+    const early =
+      first?.op === "add" && first.ttlMs === undefined && writes.every(({ op }) => op !== "delete") ? first : undefined;
+    if (early) step("z", early.key, early.value);
     for (const write of writes) if (isLog(write.key)) addSteps(write, true);
-    for (const write of writes) if (!isLog(write.key)) addSteps(write, false);
+    for (const write of writes) if (write !== early && !isLog(write.key)) addSteps(write, false);
     [values[verbsAt], verbs] = [verbs, ""];
   }
   return { keys, values };
