@@ -47,7 +47,9 @@ export class Balances {
 
   /** Undefined if the account must be unknown. The debits of `except` are left out, and so is the balance `without`. */
   postedAt(account: string, moment: Moment, except?: Transaction, without?: Statement): Range | undefined {
-    const statements = this.#standing(account, moment).filter((statement) => statement !== without);
+    const standing = (bound: keyof Range): Statement[] =>
+      this.#standing(account, moment, bound).filter((statement) => statement !== without);
+    const statements = standing("most");
     if (statements.length === 0) return undefined;
     const postings: Posting[] = [];
     for (const transaction of this.history.transactions) {
@@ -63,8 +65,9 @@ export class Balances {
     const datedMs = isAnyKept
       ? Math.max(0, ...taken.map((s) => (s.isUndated ? this.#shownUpToMs(account, s) : s.toMs)))
       : 0;
-    const ranges = statements.map((statement) => withPostings(statement, postings, datedMs));
-    return { least: Math.min(...ranges.map(({ least }) => least)), most: Math.max(...ranges.map(({ most }) => most)) };
+    const bounds = (bound: keyof Range, some: Statement[]): number[] =>
+      some.map((statement) => withPostings(statement, postings, datedMs)[bound]);
+    return { least: Math.min(...bounds("least", standing("least"))), most: Math.max(...bounds("most", statements)) };
   }
 
   /**
@@ -106,7 +109,7 @@ export class Balances {
   }
 
   /** The balances that may be the latest. */
-  #standing(account: string, moment: Moment): Statement[] {
+  #standing(account: string, moment: Moment, bound: keyof Range): Statement[] {
     const possible = this.statementsOf(account).filter(({ arrival }) => arrival.fromMs < moment.toMs);
     const sure = possible.filter(({ booking }) => this.history.timeline.isSure(booking, moment));
     const forgottenMs = Math.max(0, ...possible.map((s) => (s.amountMinor === undefined ? s.arrival.toMs : 0)));
@@ -116,7 +119,7 @@ export class Balances {
       (statement) =>
         statement.amountMinor !== undefined &&
         statement.arrival.toMs >= unknownSinceMs &&
-        !later.findLast((other) => other.fromMs > statement.toMs + SLACK_MS && !mayYieldTo(other, statement)),
+        !later.findLast((other) => other.fromMs > statement.toMs + SLACK_MS && !mayYieldTo(other, statement, bound)),
     );
   }
 
@@ -144,10 +147,13 @@ export class Balances {
   }
 }
 
-/** A balance dated ahead outranks one that claims no later a time, if that one is dated ahead too or is the higher. */
-function mayYieldTo(next: Statement, ahead: Statement): boolean {
-  if (!next.isStale || ahead.isUndated || next.asOfMs > ahead.asOfMs) return false;
-  return next.isFromFuture || (next.amountMinor ?? 0) > (ahead.amountMinor ?? 0);
+/**
+ * A balance dated ahead outranks one that claims no later a time and is dated ahead too. Against any other that claims
+ * no later a time it may stand only where it is the lower, so it then counts for the `least` alone.
+ */
+function mayYieldTo(next: Statement, ahead: Statement, bound: keyof Range): boolean {
+  if (ahead.isUndated || next.asOfMs > ahead.asOfMs) return false;
+  return bound === "least" || (next.isStale === true && next.isFromFuture);
 }
 
 /**
