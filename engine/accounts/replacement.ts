@@ -35,7 +35,24 @@ export async function prepareReplacement(
   assertId("replaces", oldId);
   if (oldId === id) throw new InputError("replaces: a card cannot replace itself");
   const [own, found] = await Promise.all([id, oldId].map((card) => queues.get<CardRecord>(cardKey(provider, card))));
-  if (own?.replaces === oldId) return undefined;
+  const isRepeated = own?.replaces === oldId;
+  const tell = (card: string): Promise<string[]> => {
+    const key = cardKey(provider, card);
+    return queues.run(key, {
+      run(draft) {
+        const record = draft.get<CardRecord>(key) ?? {};
+        const related = [...new Set([id, ...(record.related ?? [])])];
+        const replacedBy = card === oldId && !(isRepeated && record.replacedBy) ? id : record.replacedBy;
+        draft.put(key, { ...record, related, replacedBy });
+        return related.filter((other) => other !== id);
+      },
+    });
+  };
+  if (isRepeated) {
+    // The store may have lost the old card's half of the first call.
+    if (!found?.related?.includes(id)) await tell(oldId);
+    return undefined;
+  }
   if (own?.related) throw new Conflict("replaces: this card has already replaced another, or been replaced");
   const account = currentAccountOf(provider, oldId, found);
   if (!found && !(await queues.get(new AccountKeys(account).usage(provider, oldId)))) {
@@ -48,17 +65,6 @@ export async function prepareReplacement(
     );
   }
 
-  const tell = (card: string): Promise<string[]> => {
-    const key = cardKey(provider, card);
-    return queues.run(key, {
-      run(draft) {
-        const record = draft.get<CardRecord>(key) ?? {};
-        const related = [...new Set([id, ...(record.related ?? [])])];
-        draft.put(key, { ...record, related, replacedBy: card === oldId ? id : record.replacedBy });
-        return related.filter((other) => other !== id);
-      },
-    });
-  };
   // The line is taken from the old card's own commit, since another card may be replacing it at the same moment.
   const others = await tell(oldId);
   await Promise.all(others.map(tell));

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { Conflict } from "../../../engine/model.ts";
+import { cardKey } from "../../../engine/state/keys.ts";
 import { MemoryStore } from "../../../engine/store/memory.ts";
 import { HOUR_MS, MINUTE_MS } from "../../../formats/time.ts";
 import { engineWith, eventOf, NOON, requestOf } from "../../support/engine.ts";
@@ -286,4 +287,14 @@ test("cash that clears in parts, and was never asked about, counts in full", asy
     counts.push((await account()).limits[0]?.used_minor);
   }
   expect(counts).toEqual([10_00, 35_00]);
+});
+
+test("a replacement that is sent again tells an old card whose record the store has lost", async () => {
+  const { engine, ask } = await engineWith({ rules: DAILY });
+  await ask(10_00);
+  await engine.cards.update("api", "c2", { replaces: "c1" });
+  await engine.queues.store.commit({ writes: [{ op: "delete", key: cardKey("api", "c1") }] });
+  await engine.cards.update("api", "c2", { replaces: "c1" });
+  await ask(60_00, { card: "c2" });
+  expect((await ask(30_01)).reason).toBe("limit_exceeded");
 });
