@@ -24,8 +24,18 @@ export function addMessage(decision: Decision, matches: readonly Finding[], nowM
     .map(({ rule }) => rule.spec.message)
     .find((message) => message !== undefined && (when || !message.includes("{frees_at}")));
   const usual = defaultMessageFor(decision);
-  decision.cardholder_message =
-    own?.replaceAll("{frees_at}", when ?? "") ?? (when ? `${usual} The limit frees up on ${when}.` : usual);
+  const isTooLarge = outcome === "decline" && stopping.some(isLargerThanLimit);
+  const later = isTooLarge
+    ? `It will still be too large when the limit frees up on ${when}.`
+    : `The limit frees up on ${when}.`;
+  decision.cardholder_message = own?.replaceAll("{frees_at}", when ?? "") ?? (when ? `${usual} ${later}` : usual);
+}
+
+/** An own ceiling that is going to end may give way to a higher limit, so nothing is said of one. */
+function isLargerThanLimit({ adds, ceiling }: Finding): boolean {
+  return (
+    ceiling?.own?.untilMs === undefined && (adds?.amountMinor ?? 0) > (ceiling?.amountMinor ?? Number.POSITIVE_INFINITY)
+  );
 }
 
 /**

@@ -216,7 +216,7 @@ test("a request's own facts come before the card's, and the card's before the ac
 });
 
 test.each([
-  [DAILY, {}, "This payment is over a spending limit. The limit frees up on March 7, 2030 at 12:00 AM EST."],
+  [DAILY, {}, expect.stringMatching(/still be too large when the limit frees up on March 7/)],
   [DAILY.replace(/ }$/, ', message: "Back on {frees_at}." }'), {}, "Back on March 7, 2030 at 12:00 AM EST."],
   [DAILY.replace(/ }$/, ", reason: suspected_fraud }"), {}, expect.stringMatching(/^We stopped this payment[^0-9]*$/)],
   [DAILY, { partialAllowed: true }, expect.stringMatching(/^Only 100.00 USD was approved/)],
@@ -297,4 +297,12 @@ test("a replacement that is sent again tells an old card whose record the store 
   await engine.cards.update("api", "c2", { replaces: "c1" });
   await ask(60_00, { card: "c2" });
   expect((await ask(30_01)).reason).toBe("limit_exceeded");
+});
+
+test("a limit that has been used up says when it frees up", async () => {
+  const { ask } = await engineWith({ rules: DAILY, header: "timezone: America/New_York" });
+  await ask(60_00);
+  expect((await ask(60_00)).cardholder_message).toBe(
+    "This payment is over a spending limit. The limit frees up on March 7, 2030 at 12:00 AM EST.",
+  );
 });
