@@ -111,7 +111,7 @@ export class Provider {
     if (other === "amount") return { ...first, amountMinor: first.amountMinor + 15_00 };
     if (other === "currency") return { ...first, currency: "EUR" };
     if (other === "merchant") {
-      return first.facts["merchant.id"] ? { ...first, facts: { ...first.facts, "merchant.id": "m3" } } : undefined;
+      return first.facts["merchant.id"] ? { ...first, facts: { ...first.facts, "merchant.id": "m4" } } : undefined;
     }
     const card = Object.keys(CARDS).find((id) => id !== first.card && CARDS[id] === first.account);
     return card ? { ...first, card } : undefined;
