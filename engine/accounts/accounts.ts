@@ -98,7 +98,11 @@ export class Accounts {
     return isChanged ? "applied" : "stale";
   }
 
-  push(push: BalancePush): Promise<UpdateResult> {
+  async push(push: BalancePush): Promise<UpdateResult> {
+    // An instance that has just started may not know the store's clock until it has heard from the store.
+    const { queues } = this.loader;
+    if (queues.store.clockMs && queues.store.clockMs() === undefined)
+      await queues.get(new AccountKeys(push.account).head);
     // The time is fixed here, so that a retry after a lost reply does not move it past later clearings.
     const [nowMs, startedMs] = [this.loader.clocks.nowMs(), performance.now()];
     const work = (books: Books): UpdateResult =>

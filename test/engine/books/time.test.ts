@@ -252,3 +252,17 @@ test("an undated balance that a stall held up does not replace one that came mea
   });
   expect([await push(500_00), (await account()).balance_minor]).toEqual(["stale", 10_00]);
 });
+
+test("a push on an instance that has not yet heard the store's clock is dated by that clock", async () => {
+  const store = new MemoryStore();
+  const read = store.read.bind(store);
+  let storeMs: number | undefined;
+  store.clockMs = () => storeMs;
+  store.read = (keys) => {
+    storeMs = Date.now() - 8 * DAY_MS;
+    return read(keys);
+  };
+  const { push, account } = await rigOf({ store, clock: undefined, balance: null });
+  await push(0);
+  expect(Date.parse((await account()).balance_as_of)).toBeLessThan(Date.now() - 7 * DAY_MS);
+});
