@@ -33,11 +33,14 @@ describe("a request that comes after its provider's reports", () => {
     expect([(await ask(100_00, { id: "t1" })).outcome, (await account()).held_minor]).toEqual(["approve", 100_00]);
   });
 
-  test("is held if it was sent well after them", async () => {
+  test.each([
+    ["the request that the transaction is named after", "t1", "decline", 0],
+    ["another request", "later", "approve", 40_00],
+  ])("and was sent well after them is held only as a raise: %s", async (_, id, outcome, heldMinor) => {
     const { ask, account, time } = await after("reversal", undefined);
     time.nowMs += 10 * MINUTE_MS;
-    await ask(40_00, { id: "t1", timeMs: time.nowMs });
-    expect((await account()).held_minor).toBe(40_00);
+    const decision = await ask(40_00, { id, transaction: "t1", timeMs: time.nowMs });
+    expect([decision.outcome, (await account()).held_minor]).toEqual([outcome, heldMinor]);
   });
 
   test("cannot release a hold by being of another kind", async () => {
