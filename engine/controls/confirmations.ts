@@ -3,6 +3,7 @@ import { DAY_MS, formatInstant, MINUTE_MS } from "../../formats/time.ts";
 import type { BooksLoader } from "../accounts/books-loader.ts";
 import { confirm } from "../decision/confirmation.ts";
 import type { Decision } from "../model.ts";
+import { AccountKeys } from "../state/keys.ts";
 
 export const DEFAULT_CONFIRMATION_MS = 15 * MINUTE_MS;
 export const MAX_CONFIRMATION_MS = DAY_MS;
@@ -23,8 +24,14 @@ export async function storeConfirmation(
   forMs = DEFAULT_CONFIRMATION_MS,
 ): Promise<ConfirmationView> {
   if (!(forMs > 0 && forMs <= MAX_CONFIRMATION_MS)) throw new InputError("for: expected a span of up to 24h");
-  const { rules, untilMs, usedBy } = await loader.open(decision.account, (books) =>
-    confirm(books, decision, books.context.nowMs + forMs),
+  const { provider, card, transaction } = decision;
+  const account = new AccountKeys(decision.account);
+  // Both are read in one step. Read apart, another instance's confirmation could show in one and not in the other.
+  const keys = [account.usage(provider, card), account.transaction(provider, transaction)];
+  const { rules, untilMs, usedBy } = await loader.open(
+    account,
+    (books) => confirm(books, decision, books.context.nowMs + forMs),
+    { keys },
   );
   return { decision: decision.id, rules, until: formatInstant(untilMs), used: usedBy !== undefined };
 }
