@@ -1,4 +1,4 @@
-# docs/monitoring.md says what to do about each. test/deploy/alerts.test.yml shows when each fires.
+# docs/monitoring.md says what to do about each. test/deploy/alert-cases.yml shows when each fires.
 groups:
   - name: tollgate-answers
     rules:

@@ -31,7 +31,7 @@ test("every alert reads only metrics that exist, and has a case where it fires a
   const read = alerts.flatMap(({ expr }) => expr.match(/tollgate_\w+/g) ?? []);
   expect(metricNames).toEqual(expect.arrayContaining(read.map((name) => name.replace(/_bucket$/, ""))));
 
-  const cases = parse(textOf("test/deploy/alerts.test.yml")).tests.flatMap((group) => group.alert_rule_test);
+  const cases = parse(textOf("test/deploy/alert-cases.yml")).tests.flatMap((group) => group.alert_rule_test);
   const namesOf = (some) => [...new Set(some.map(({ alertname }) => alertname))].sort();
   expect(namesOf(cases.filter(({ exp_alerts }) => exp_alerts))).toEqual(alertNames);
   expect(namesOf(cases.filter(({ exp_alerts }) => !exp_alerts))).toEqual(alertNames);
@@ -88,7 +88,7 @@ describeWith("promtool")("promtool", () => {
   });
 
   test("finds that each alert fires and stays quiet when it should", async () => {
-    expect(await outputOf("promtool", ["test", "rules", "test/deploy/alerts.test.yml"])).toContain("SUCCESS");
+    expect(await outputOf("promtool", ["test", "rules", "test/deploy/alert-cases.yml"])).toContain("SUCCESS");
   });
 });
 
